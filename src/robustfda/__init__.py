@@ -1,0 +1,6 @@
+"""Principal components of curves that a few bad curves cannot mislead."""
+
+from robustfda import datasets, scales
+from robustfda._median import spatial_median
+from robustfda.containers import FunctionalData, IrregularData
+from robustfda.linear import RobustFPCA, RobustPCA, SphericalPCA

@@ -1,0 +1,58 @@
+"""Array types, and the few row-wise operations that every method needs."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Vector = NDArray[np.floating[Any]]
+Matrix = NDArray[np.floating[Any]]
+Mask = NDArray[np.bool_]
+Indices = NDArray[np.integer[Any]]
+
+_BLOCK_ENTRIES = 2**18
+
+
+def row_norms(rows: Matrix) -> Vector:
+    """Return the Euclidean length of each row, without a temporary of the size of `rows`."""
+    return np.sqrt(np.einsum("ij,ij->i", rows, rows))
+
+
+def unit_rows(rows: Matrix) -> Matrix:
+    """Scale each row to length one. Rows of zeros stay as they are."""
+    norms = row_norms(rows)
+    return rows / np.where(norms > 0, norms, 1.0)[:, None]
+
+
+def row_medians(rows: Matrix) -> Vector:
+    """Return the medians along the last axis. NumPy's vectorised sort is faster than `numpy.median`."""
+    ordered = np.sort(rows, axis=-1)
+    n = rows.shape[-1]
+    return (ordered[..., (n - 1) // 2] + ordered[..., n // 2]) / 2
+
+
+def blocks(n_rows: int, width: int) -> Iterator[slice]:
+    """Cut `n_rows` rows of `width` entries into slices small enough to stay in the cache."""
+    step = max(1, _BLOCK_ENTRIES // max(width, 1))
+    return (slice(start, start + step) for start in range(0, n_rows, step))
+
+
+def subsample(n: int, most: int, seed: int) -> Indices | slice:
+    """Index all of `n` rows, or a seeded draw of `most` of them."""
+    return slice(None) if n <= most else np.sort(np.random.default_rng(seed).choice(n, most, replace=False))
+
+
+def signs(rows: Matrix) -> Vector:
+    """Return the ±1 that makes the largest entry of each row positive.
+
+    Among entries equal up to round-off the first decides, so that an antisymmetric row cannot flip.
+    """
+    sizes = np.abs(rows)
+    first = np.argmax(sizes >= (1 - 1e-6) * sizes.max(axis=1, keepdims=True), axis=1)
+    return np.where(rows[np.arange(len(rows)), first] < 0, -1.0, 1.0)
+
+
+def round_off(centered: Matrix, center: Vector) -> float:
+    """Return the length below which a spread or a residual of these points is floating-point error."""
+    return float(1e-11 * row_medians(row_norms(centered)) + 1e-14 * np.linalg.norm(center))

@@ -1,0 +1,124 @@
+"""Climb the objective of projection pursuit by rotating a direction in well-chosen planes.
+
+Every plane comes from the data, never from the coordinate axes, so the result rotates with the data.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from robustfda._numerics.arrays import Matrix, Vector, row_norms
+from robustfda._numerics.roughness import Roughness
+from robustfda._numerics.scales import Scale
+
+_SMOOTH_BLURS = (0.1, 0.0)
+_ROUGH_BLURS = (0.8, 0.4, 0.2, 0.1, 0.03, 0.01)
+_MAX_STEPS = 100
+_TOLERANCE = 1e-8
+_LADDER = np.array([4, 2, 1, 1 / 2, 1 / 4, 1 / 12])
+_SWEEP = np.outer([1, -1], np.append(np.pi / 2 * np.arange(8, 0, -1) / 8.5, 0.1 / 2 ** np.arange(7))).ravel()
+_SWEEP_PLANES = 12
+_SWEEP_ROUNDS = 2
+
+
+@dataclass(frozen=True)
+class Objective:
+    """The function a ↦ scale(points · a)² − a'Pa (Bali et al., equation 14)."""
+
+    points: Matrix
+    scale: Scale
+    penalty: Roughness | None
+
+    def penalties(self, directions: Matrix) -> Vector:
+        """Return a'Pa for each row."""
+        if self.penalty is None:
+            return np.zeros(len(directions))
+        return row_norms(self.penalty.differences(directions)) ** 2
+
+
+class _Climber:
+    """A unit direction, orthogonal to `found`, that only ever moves uphill."""
+
+    def __init__(self, objective: Objective, start: Vector, found: Matrix) -> None:
+        self.objective, self.found = objective, found
+        self.direction = start
+        self.scores = objective.points @ start
+        self.spread = float(objective.scale.of_rows(self.scores[None])[0])
+        self.value = self.spread**2 - float(objective.penalties(start[None])[0])
+        self.root = None if objective.penalty is None else objective.penalty.root(self.spread**2)
+
+    def tangent(self, vector: Vector) -> Vector:
+        """Return the part of `vector` along which the direction may move."""
+        vector = vector - (self.found @ vector) @ self.found
+        return vector - (self.direction @ vector) * self.direction
+
+    def precondition(self, vector: Vector) -> Vector:
+        """Damp the rough part of a step, which the penalty would punish at any useful length."""
+        return vector if self.root is None else self.tangent(self.root.smooth(vector[None])[0])
+
+    def gradient(self, blur: float) -> Vector:
+        """Return the gradient on the sphere, in units of the squared scale."""
+        slope = self.objective.scale.slope(self.scores, self.spread, blur)
+        # Euler's identity for a scale, slope · scores = scale, fixes the length of the slope.
+        length = slope @ self.scores
+        gradient = (slope / length if length > 0 else 0 * slope) @ self.objective.points
+        if self.objective.penalty is not None:
+            gradient -= self.objective.penalty.times(self.direction) / self.spread**2
+        return self.tangent(gradient)
+
+    def rotate(self, towards: Vector, angles: Vector) -> float:
+        """Take the best of some rotations towards a vector, if it gains. Return its angle, or 0."""
+        towards = self.tangent(towards)
+        length = np.sqrt(towards @ towards)
+        if length < 1e-9:
+            return 0.0
+        plane = np.array([self.direction, towards / length])
+        turns = np.array([np.cos(angles), np.sin(angles)]).T
+        scores = turns @ np.array([self.scores, self.objective.points @ plane[1]])
+        spreads = self.objective.scale.of_rows(scores)
+        values = spreads**2
+        if self.objective.penalty is not None:
+            values -= row_norms(turns @ self.objective.penalty.differences(plane)) ** 2
+        best = np.argmax(values)
+        if values[best] <= self.value + _TOLERANCE * self.spread**2 or spreads[best] == 0:
+            return 0.0
+        self.direction, self.scores = turns[best] @ plane, scores[best]
+        self.spread, self.value = float(spreads[best]), float(values[best])
+        return float(angles[best])
+
+    def follow_slope(self, blur: float) -> None:
+        """Take preconditioned conjugate-gradient steps until none gains."""
+        angle, path, previous = 0.05, None, None
+        for _ in range(_MAX_STEPS):
+            gradient = self.gradient(blur)
+            step = self.precondition(gradient)
+            turned = 0.0
+            if path is not None and previous is not None:  # Polak and Ribière
+                path = step + max(step @ (gradient - previous[0]) / previous[1], 0.0) * path
+                turned = self.rotate(path, angle * _LADDER)
+            if not turned:
+                path = step
+                turned = self.rotate(step, angle * _LADDER) or self.rotate(step, angle / 100 * _LADDER)
+            if not turned:
+                return
+            angle, previous = min(turned, 0.3), (gradient, step @ gradient)
+
+
+def climb(
+    objective: Objective, start: Vector, found: Matrix, candidates: Matrix, seed: int
+) -> tuple[Vector, float]:
+    """Return a direction orthogonal to `found` whose objective is at least that of `start`, and that objective."""
+    climber = _Climber(objective, start, found)
+    if objective.scale.smooth:
+        for blur in _SMOOTH_BLURS:
+            climber.follow_slope(blur)
+        return climber.direction, climber.value
+    # An order statistic has many small summits. Sweeps through whole planes step from one to a higher one.
+    rng = np.random.default_rng(seed)
+    for _ in range(_SWEEP_ROUNDS):
+        for blur in _ROUGH_BLURS:
+            climber.follow_slope(blur)
+        for index in rng.integers(len(candidates), size=_SWEEP_PLANES):
+            climber.rotate(climber.precondition(candidates[index]), _SWEEP)
+    climber.follow_slope(_ROUGH_BLURS[-1])
+    return climber.direction, climber.value

@@ -1,0 +1,64 @@
+"""The bases of the sieve, evaluated on a grid: one column for each function."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import BSpline
+
+from robustfda._numerics.arrays import Matrix, Vector
+
+
+def bspline_basis(size: int) -> BSpline:
+    """Return `size` B-splines with equally spaced knots on [0, 1]: cubic, unless there are under four."""
+    degree = min(3, size - 1)
+    knots = np.pad(np.linspace(0, 1, size - degree + 1), degree, mode="edge")
+    return BSpline(knots, np.eye(size), degree)
+
+
+def bspline_roughness(size: int) -> Matrix:
+    """Return the integrals of b″ b″ over [0, 1], exactly, by Gauss's two-point rule on each piece."""
+    if size < 3:
+        return np.zeros((size, size))
+    basis = bspline_basis(size)
+    pieces = size - basis.k
+    nodes = (np.arange(pieces)[:, None] + 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)).ravel() / pieces
+    second = basis(nodes, nu=2)
+    return second.T @ second / (2 * pieces)
+
+
+def _bsplines(unit_grid: Vector, size: int) -> Matrix:
+    return bspline_basis(size)(unit_grid)
+
+
+def _fourier(unit_grid: Vector, size: int) -> Matrix:
+    index = np.arange(size)
+    angles = 2 * np.pi * np.outer(unit_grid, (index + 1) // 2)
+    return np.where(index % 2 == 1, np.sin(angles), np.cos(angles))
+
+
+def _legendre(unit_grid: Vector, size: int) -> Matrix:
+    return np.polynomial.legendre.legvander(2 * unit_grid - 1, size - 1)
+
+
+@dataclass(frozen=True)
+class Family:
+    """A family of bases on [0, 1], and the sizes worth trying in cross-validation."""
+
+    evaluate: Callable[[Vector, int], Matrix]
+    sizes: tuple[int, ...]
+
+
+BASES = {
+    "bspline": Family(_bsplines, (4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 32, 40, 50, 70, 100, 150, 230)),
+    "fourier": Family(_fourier, (3, 5, 7, 9, 11, 15, 19, 25, 31, 41, 51, 71, 101, 151, 231)),
+    "polynomial": Family(_legendre, (2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 32, 40, 50)),
+}
+
+
+def orthonormal_span(columns: Matrix) -> Matrix:
+    """Return orthonormal columns with the same span. Functions that the grid cannot tell apart count once."""
+    norms = np.linalg.norm(columns, axis=0)
+    visible = norms > 1e-12 * norms.max()
+    left, values, _ = np.linalg.svd(columns[:, visible] / norms[visible], full_matrices=False)
+    return left[:, values > 1e-12 * values[0]]

@@ -1,0 +1,71 @@
+"""Centres of a cloud of points."""
+
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from robustfda._numerics.arrays import Matrix, Vector, row_medians
+
+_MAX_STEPS = 2000
+
+
+def pointwise_median(points: Matrix) -> Vector:
+    """Return the median of each column."""
+    return row_medians(np.ascontiguousarray(points.T))
+
+
+def mean(points: Matrix) -> Vector:
+    """Return the mean of each column."""
+    return points.mean(axis=0)
+
+
+def spatial_median(points: Matrix, *, tol: float = 1e-11) -> Vector:
+    """Return the point with the least total distance to the rows of `points`.
+
+    Weiszfeld's iteration, with the step of Vardi and Zhang (2000) at a data point. It crawls when the
+    answer is a data point or lies close to one, so every fourth step tests the nearest point and extrapolates.
+    """
+    from robustfda._numerics.compiled.median import unit_pull
+
+    origin = pointwise_median(points)
+    if points.shape[1] == 1:
+        return origin
+    shifted = np.ascontiguousarray(points - origin)
+    center = previous_step = np.zeros_like(origin)
+    typical = 0.0
+    for count in range(_MAX_STEPS):
+        pull, distances = unit_pull(shifted, center)
+        strength, ties = np.sqrt(pull @ pull), np.count_nonzero(distances == 0)
+        if strength <= ties:
+            return points[np.argmin(distances)].copy() if ties else origin + center
+        typical = typical or float(row_medians(distances))
+        step = pull * (1 - ties / strength) / np.sum(1 / distances[distances > 0])
+        if np.sqrt(step @ step) <= tol * typical and strength - ties <= 1e-6 * len(points):
+            return origin + center + step
+        if count % 4 == 3:
+            nearest = np.argmin(distances)
+            pull, distances = unit_pull(shifted, shifted[nearest])
+            if np.sqrt(pull @ pull) < np.count_nonzero(distances == 0) * (1 - 1e-12):
+                return points[nearest].copy()
+            # Steps that shrink by a steady ratio sum to a geometric series.
+            ratio = min(max(step @ previous_step / (previous_step @ previous_step), 0.0), 0.9999)
+            leap = step / (1 - ratio)
+            if unit_pull(shifted, center + leap)[0] @ leap >= -0.5 * strength * np.sqrt(leap @ leap):
+                step = leap
+        center, previous_step = center + step, step
+    warnings.warn(
+        f"The spatial median did not settle in {_MAX_STEPS} steps, as the data lie almost on one line. "
+        "The centre is approximate; center='median' is exact.",
+        ConvergenceWarning,
+        stacklevel=2,
+    )
+    return origin + center
+
+
+CENTERS: dict[str, Callable[[Matrix], Vector]] = {
+    "spatial_median": spatial_median,
+    "median": pointwise_median,
+    "mean": mean,
+}

@@ -1,0 +1,23 @@
+"""One pass of the spatial median's iteration."""
+
+import numpy as np
+
+from robustfda._numerics.arrays import Matrix, Vector
+from robustfda._numerics.compiled import kernel
+
+
+@kernel
+def unit_pull(points: Matrix, center: Vector) -> tuple[Vector, Vector]:
+    """Return the sum of the unit vectors from `center` to the points, and the distances to the points."""
+    n, width = points.shape
+    pull, distances = np.zeros(width), np.empty(n)
+    for i in range(n):
+        squared = 0.0
+        for j in range(width):
+            squared += (points[i, j] - center[j]) ** 2
+        distances[i] = np.sqrt(squared)
+        if squared > 0:
+            inverse = 1.0 / distances[i]
+            for j in range(width):
+                pull[j] += (points[i, j] - center[j]) * inverse
+    return pull, distances

@@ -1,0 +1,96 @@
+"""Exact values of the two scales that have no closed form."""
+
+import numpy as np
+
+from robustfda._numerics.arrays import Matrix, Vector
+from robustfda._numerics.compiled import kernel
+
+
+@kernel
+def _bisquare_sums(residuals: Vector, radius: float) -> tuple[float, float]:
+    """Return Σχ(r / radius), and its rate of decrease in log(radius)."""
+    total = rate = 0.0
+    inverse = 1.0 / radius
+    for i in range(len(residuals)):
+        u = (residuals[i] * inverse) ** 2
+        u = u if u < 1.0 else 1.0
+        total += 1.0 - (1.0 - u) ** 3
+        rate += 6.0 * u * (1.0 - u) ** 2
+    return total, rate
+
+
+@kernel
+def bisquare_radii(residuals: Matrix, starts: Vector, delta: float) -> Vector:
+    """Solve mean χ(r / radius) = delta for each row, by Newton's method on log(radius) inside a bracket."""
+    radii = np.zeros(len(residuals))
+    target = delta * residuals.shape[1]
+    for row in range(len(residuals)):
+        r = residuals[row]
+        nonzero = 0
+        for i in range(len(r)):
+            nonzero += r[i] != 0.0
+        if nonzero < target:
+            continue
+        radius = starts[row] if starts[row] > 0 else np.abs(r).max()
+        low, high = 0.0, np.inf
+        for _ in range(1000):
+            total, rate = _bisquare_sums(r, radius)
+            if total >= target:
+                low = radius
+            else:
+                high = radius
+            step = (total - target) / rate if rate > 0 else (2.0 if total >= target else -2.0)
+            if abs(step) < 1e-7:  # Newton's error is the square of its step
+                radius *= np.exp(step)
+                break
+            radius *= np.exp(min(max(step, -2.0), 2.0))
+            if not low < radius < high:
+                radius = np.sqrt(low) * np.sqrt(high)
+            if high < low * (1 + 1e-14):
+                break
+        radii[row] = radius
+    return radii
+
+
+@kernel
+def _pairs_within(ordered: Vector, gap: float) -> tuple[int, float, float]:
+    """Count the pairs at most `gap` apart. Also return the differences next below and above `gap`."""
+    count, first = 0, 0
+    below, above = 0.0, np.inf
+    for last in range(len(ordered)):
+        while ordered[last] - ordered[first] > gap:
+            first += 1
+        count += last - first
+        below = max(below, ordered[last] - ordered[first])
+        if first > 0:
+            above = min(above, ordered[last] - ordered[first - 1])
+    return count, below, above
+
+
+@kernel
+def pair_differences(ordered: Matrix, rank: int) -> Vector:
+    """Return the `rank`-th smallest pairwise difference in each sorted row.
+
+    A bracket of attained differences closes on the answer. Each step is one O(n) count, at a value that
+    interpolates the counts at the two ends; every third step bisects instead, which bounds the worst case.
+    """
+    result = np.empty(len(ordered))
+    n = ordered.shape[1]
+    for row in range(len(ordered)):
+        z = ordered[row]
+        high = np.inf
+        for i in range(n - n // 2):  # the shortest half holds at least `rank` pairs
+            high = min(high, z[i + n // 2] - z[i])
+        count_high, high, _ = _pairs_within(z, high)
+        count_low, low, step = 0, 0.0, 0
+        while low < high:
+            step += 1
+            share = 0.5 if step % 3 == 0 else (rank - 0.5 - count_low) / (count_high - count_low)
+            gap = low + share * (high - low)
+            count, below, above = _pairs_within(z, gap if gap < high else low)
+            if count >= rank:
+                high, count_high = below, count
+            else:
+                low, count_low = above, count
+        result[row] = high
+    return result

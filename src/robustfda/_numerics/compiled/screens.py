@@ -1,0 +1,89 @@
+"""Proofs that a row's scale is below a limit, far cheaper than the scale itself.
+
+Each screen returns False only for rows that it has proved to fall short, so the search keeps its winner.
+"""
+
+import numpy as np
+
+from robustfda._numerics.arrays import Mask, Matrix, Vector
+from robustfda._numerics.compiled import kernel
+
+_BISECTIONS = 9
+
+
+@kernel
+def _count_between(z: Vector, low: float, high: float) -> int:
+    count = 0
+    for i in range(len(z)):
+        count += (z[i] > low) & (z[i] < high)
+    return count
+
+
+@kernel
+def _largest_bisquare_sum(z: Vector, low: float, high: float, radius: float) -> float:
+    """Bound Σχ((z − μ) / radius) over all μ from `low` to `high`."""
+    middle, slack, inverse = (low + high) / 2, (high - low) / 2, 1.0 / radius
+    total = 0.0
+    for i in range(len(z)):
+        u = ((abs(z[i] - middle) + slack) * inverse) ** 2
+        u = u if u < 1.0 else 1.0
+        total += 1.0 - (1.0 - u) ** 3
+    return total
+
+
+@kernel
+def screen_about_median(rows: Matrix, radii: Vector, bisquare: bool) -> Mask:
+    """Screen the MAD or the M-scale without finding the median.
+
+    Counting passes narrow an interval that holds the median, until the scale is seen to be short for
+    every location in it. Projections of centred data have their median near zero, where the interval starts.
+    """
+    n = rows.shape[1]
+    alive = np.ones(len(rows), dtype=np.bool_)
+    for row in range(len(rows)):
+        z, radius = rows[row], radii[row]
+        high = radius / 4 if bisquare else radius / 2
+        low = -high
+        if not (radius > 0 and 2 * _count_between(z, low, np.inf) > n and 2 * _count_between(z, -np.inf, high) > n):
+            continue
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            below = 2 * _count_between(z, -np.inf, middle)
+            if below > n:
+                high = middle
+            elif below < n:
+                low = middle
+            else:  # the two central values straddle the middle, and their mean lies half as far out
+                low, high = (low + middle) / 2, (middle + high) / 2
+            if bisquare:
+                alive[row] = 2 * _largest_bisquare_sum(z, low, high, radius) >= n
+            else:
+                alive[row] = 2 * _count_between(z, high - radius, low + radius) <= n
+            if below == n or not alive[row]:
+                break
+    return alive
+
+
+@kernel
+def screen_pairs(rows: Matrix, gaps: Vector, rank: int) -> Mask:
+    """Screen Qn without sorting: values in histogram bins close enough together are surely within the gap."""
+    per_gap = min(max(rows.shape[1] // 8, 24), 256)
+    n_bins = 16 * per_gap
+    counts = np.zeros(n_bins + 1, dtype=np.int64)
+    alive = np.ones(len(rows), dtype=np.bool_)
+    for row in range(len(rows)):
+        if not gaps[row] > 0:
+            continue
+        z, inverse = rows[row], per_gap / gaps[row]
+        counts[:] = 0
+        for i in range(len(z)):
+            position = z[i] * inverse + n_bins / 2
+            counts[int(position) if 0 <= position < n_bins else n_bins] += 1
+        pairs = window = 0
+        for b in range(n_bins):
+            if b >= per_gap:
+                window -= counts[b - per_gap]
+            pairs += counts[b] * window + counts[b] * (counts[b] - 1) // 2
+            window += counts[b]
+        alive[row] = pairs < rank
+    return alive

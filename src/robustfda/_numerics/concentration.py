@@ -1,0 +1,56 @@
+"""Find the tightest majority of a few columns of scores: the minimum covariance determinant."""
+
+import numpy as np
+
+from robustfda._numerics.arrays import Indices, Mask, Matrix, Vector, row_medians, row_norms, unit_rows
+from robustfda._numerics.distances import chi2_quantile
+from robustfda._numerics.scales import mad
+
+_SHARE = 0.6
+_DIRECTIONS = 250
+_MAX_STEPS = 30
+
+
+def _mahalanobis(scores: Matrix, subset: Indices | Mask) -> tuple[Vector, float]:
+    """Return all squared distances from a subset, and the log determinant of its covariance."""
+    centered = scores - scores[subset].mean(axis=0)
+    values, vectors = np.linalg.eigh(centered[subset].T @ centered[subset] / (len(centered[subset]) - 1))
+    values = np.maximum(values, 1e-12 * max(values[-1], 1.0))  # a subset may lie exactly in a hyperplane
+    return row_norms(centered @ (vectors / np.sqrt(values))) ** 2, float(np.log(values).sum())
+
+
+def _outlyingness(scores: Matrix, size: int, seed: int) -> Vector:
+    """Return each point's worst distance from the shortest interval of `size` points, over many directions."""
+    pairs = np.random.default_rng(seed).integers(len(scores), size=(2, _DIRECTIONS))
+    directions = np.vstack([np.eye(scores.shape[1]), unit_rows(scores[pairs[0]] - scores[pairs[1]])])
+    projections = directions @ scores.T
+    ordered = np.sort(projections, axis=1)
+    widths = ordered[:, size - 1 :] - ordered[:, : len(scores) - size + 1]
+    rows, first = np.arange(len(ordered)), np.argmin(widths, axis=1)
+    width = widths[rows, first]
+    middle = ordered[rows, first] + width / 2
+    return np.max(np.abs(projections - middle[:, None]) / np.where(width > 1e-9, width, np.inf)[:, None], axis=0)
+
+
+def central_majority(scores: Matrix, level: float, seed: int) -> Mask:
+    """Mark the points inside the `level` ellipsoid of the tightest 60% of the rows.
+
+    Concentration steps (Rousseeuw and Van Driessen, 1999) run from starts that are robust already. Random
+    starts would also find the subsets that owe a small determinant to a tight cluster of outliers.
+    """
+    n, dimension = scores.shape
+    size = max(int(_SHARE * n), (n + dimension + 1) // 2)
+    spreads = mad(scores.T)
+    standard = (scores - row_medians(scores.T)) / np.where(spreads > 0, spreads, np.abs(scores).max() or 1.0)
+    standard = np.clip(standard, -1e50, 1e50)
+    results = []
+    for distances in (_outlyingness(standard, size, seed), row_norms(standard), row_norms(scores)):
+        determinant = np.inf
+        for _ in range(_MAX_STEPS):
+            previous = determinant
+            distances, determinant = _mahalanobis(standard, np.argsort(distances, kind="stable")[:size])
+            if determinant > previous - 1e-9:
+                break
+        results.append((determinant, distances))
+    distances = min(results, key=lambda result: result[0])[1]
+    return distances <= row_medians(distances) * chi2_quantile(level, dimension) / chi2_quantile(0.5, dimension)

@@ -1,0 +1,78 @@
+"""How far points lie within a fitted subspace and from it, and how far is too far."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from robustfda._numerics.arrays import Matrix, Vector, blocks, row_medians, row_norms
+from robustfda._numerics.scales import mad
+
+
+def chi2_quantile(level: float, df: float) -> float:
+    """Return a quantile of the χ² distribution."""
+    return float(special.chdtri(df, 1 - level))
+
+
+def trimming_factor(level: float, df: int) -> float:
+    """Return the factor that restores the variance of a normal sample cut to its central share `level`."""
+    return float(level / special.chdtr(df + 2, chi2_quantile(level, df)))
+
+
+def _normal_fit(orthogonal: Vector) -> tuple[float, float]:
+    """Return the median and MAD of distance^(2/3), which is close to normal (Wilson and Hilferty)."""
+    z = orthogonal ** (2 / 3)
+    return float(row_medians(z)), float(mad(z))
+
+
+def orthogonal_cutoff(orthogonal: Vector, level: float) -> float:
+    """Return the orthogonal distance that a share `level` of regular points stays under."""
+    center, spread = _normal_fit(orthogonal)
+    # The margin keeps distances that are all equal, up to round-off, on one side.
+    return float(max(center + spread * special.ndtri(level), 0.0) ** 1.5 * (1 + 1e-9))
+
+
+def residual_variance(orthogonal: Vector) -> float:
+    """Estimate the mean squared orthogonal distance of the regular points."""
+    center, spread = _normal_fit(orthogonal)
+    return center**3 + 3 * center * spread**2
+
+
+def residual_norms(centered: Matrix, directions: Matrix, floor: float) -> Vector:
+    """Return the distance of each row from the span of `directions`, with round-off set to zero."""
+    basis = np.linalg.qr(directions.T)[0]
+    out = np.empty(len(centered))
+    for block in blocks(*centered.shape):
+        rows = centered[block]
+        scores = rows @ basis
+        lengths = np.einsum("ij,ij->i", rows, rows)
+        squares = lengths - np.einsum("ij,ij->i", scores, scores)
+        close = squares < 1e-4 * lengths  # where Pythagoras would cancel
+        squares[close] = row_norms(rows[close] - scores[close] @ basis.T) ** 2
+        out[block] = np.where(squares > np.maximum(floor**2, 1e-18 * lengths), np.sqrt(squares), 0.0)
+    return out
+
+
+@dataclass(frozen=True)
+class Subspace:
+    """A centre, unit directions that need not be orthogonal, and the variance of the scores on each."""
+
+    center: Vector
+    directions: Matrix
+    variances: Vector
+    floor: float
+
+    def scores(self, points: Matrix) -> Matrix:
+        """Return ⟨point − centre, direction⟩."""
+        return (points - self.center) @ self.directions.T
+
+    def reconstruct(self, scores: Matrix) -> Matrix:
+        """Return the points of the subspace that have these scores."""
+        return self.center + scores @ np.linalg.pinv(self.directions).T
+
+    def measure(self, points: Matrix) -> tuple[Matrix, Vector, Vector]:
+        """Return the scores, the score distances and the orthogonal distances."""
+        centered = points - self.center
+        scores = centered @ self.directions.T
+        within = np.hypot.reduce(scores / np.sqrt(self.variances), axis=1, initial=0.0)
+        return scores, within, residual_norms(centered, self.directions, self.floor)

@@ -1,0 +1,64 @@
+"""Smooth one series with a penalized spline, robustly if asked."""
+
+import numpy as np
+from scipy.linalg import eigh
+
+from robustfda._numerics.arrays import Matrix, Vector
+from robustfda._numerics.bases import bspline_basis, bspline_roughness
+from robustfda._numerics.scales import bisquare_weights, mad_about_zero
+
+MIN_POINTS = 5
+_MAX_BASIS = 40
+_PENALTIES = np.logspace(0, -10, 21)
+_RADIUS = 6.0  # residuals beyond this many scales count for nothing
+_ROUNDS = 5
+
+
+def _fit(design: Matrix, roughness: Matrix, values: Vector, weights: Vector) -> tuple[Vector, Vector]:
+    """Return the coefficients at the penalty that generalised cross-validation prefers, and the leverages."""
+    total = weights.sum()
+    gram = design.T * weights @ design / total
+    # One decomposition makes both forms diagonal, for every penalty.
+    shares, vectors = eigh(gram, gram + 1e-5 * roughness + 1e-12 * np.eye(len(gram)))
+    shares = np.clip(shares, 0, 1)
+    rotated = design @ vectors
+    gains = 1 / (shares + np.outer(_PENALTIES / 1e-5, 1 - shares))
+    coefficients = gains * (weights * values @ rotated / total)
+    errors = (values - coefficients @ rotated.T) ** 2 @ weights
+    # Counting each degree of freedom 1.4 times is the usual guard against undersmoothing.
+    best = np.argmin(errors / np.maximum(total - 1.4 * gains @ shares, 1e-6) ** 2)
+    return vectors @ coefficients[best], weights * (rotated**2 @ gains[best]) / total
+
+
+def _local_residuals(times: Vector, values: Vector) -> Vector:
+    """Return each value's distance from a repeated-median line through it and its nearest neighbours."""
+    size = min(7, len(times))
+    windows = np.clip(np.arange(len(times)) - size // 2, 0, len(times) - size)[:, None] + np.arange(size)
+    t, y = times[windows] - times[:, None], values[windows]
+    runs = t[:, :, None] - t[:, None]
+    slopes = np.ma.array((y[:, :, None] - y[:, None]) / np.where(runs == 0, 1, runs), mask=runs == 0)
+    slope = np.ma.median(np.ma.median(slopes, axis=2), axis=1).filled(0)
+    return values - np.median(y - slope[:, None] * t, axis=1)
+
+
+def smooth_series(times: Vector, values: Vector, at: Vector, robust: bool) -> Vector:
+    """Smooth `values` over rising `times`, and evaluate at `at`. Points far beyond the times give NaN."""
+    unit, unit_at = ((t - times[0]) / (times[-1] - times[0]) for t in (times, at))
+    size = min(_MAX_BASIS, len(times) + 2)
+    basis, roughness = bspline_basis(size), bspline_roughness(size)
+    design, level = basis(unit), np.median(values)
+    values = values - level
+    weights = np.ones(len(times))
+    # Without noise, what is left is the smoother's own bias, which must not count as outlying.
+    least = max(0.01 * float(mad_about_zero(values)), 1e-12 * np.abs(values).max(), np.finfo(float).tiny)
+    if robust:
+        residuals = _local_residuals(unit, values)
+        weights = bisquare_weights(residuals / (2 * _RADIUS * max(mad_about_zero(residuals), least)))
+    coefficients, leverages = _fit(design, roughness, values, weights)
+    for _ in range(_ROUNDS if robust else 0):
+        residuals = (values - design @ coefficients) / np.sqrt(np.maximum(1 - leverages, 0.05))
+        weights = bisquare_weights(residuals / (_RADIUS * max(mad_about_zero(residuals), least)))
+        coefficients, leverages = _fit(design, roughness, values, weights)
+    inside = np.clip(unit_at, 0, 1)
+    smooth = level + (basis(inside) + (unit_at - inside)[:, None] * basis(inside, nu=1)) @ coefficients
+    return np.where(np.abs(unit_at - inside) <= 3 / (len(times) - 1), smooth, np.nan)

@@ -1,0 +1,157 @@
+"""The scales that projection pursuit maximises. Each function works on the rows of a matrix."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from robustfda._checks import choose
+from robustfda._numerics.arrays import Mask, Matrix, Vector, row_medians
+
+# Each constant makes its scale equal the standard deviation at the normal distribution.
+MAD_FACTOR = 1.482602218505602  # 1 / Φ⁻¹(3/4)
+QN_FACTOR = 2.219144465985076  # 1 / (√2 Φ⁻¹(5/8))
+BISQUARE_RADIUS = 1.547644980928226  # E χ(Z / c) = 1/2
+
+
+def sd(rows: Matrix) -> Vector:
+    """Return the standard deviation, with divisor n − 1."""
+    return rows.std(axis=1, ddof=1)
+
+
+def mad_about_zero(rows: Matrix) -> Vector:
+    """Return the scaled median of the absolute values."""
+    return MAD_FACTOR * row_medians(np.abs(rows))
+
+
+def mad(rows: Matrix) -> Vector:
+    """Return the median absolute deviation from the median."""
+    return mad_about_zero(rows - row_medians(rows)[..., None])
+
+
+def mscale_about_zero(rows: Matrix, delta: float = 0.5) -> Vector:
+    """Return the s that solves mean χ(r / cs) = delta, for the bisquare χ (Bali et al., equations 3 and 4)."""
+    from robustfda._numerics.compiled.scales import bisquare_radii
+
+    starts = BISQUARE_RADIUS * mad_about_zero(rows)
+    return bisquare_radii(np.ascontiguousarray(rows), starts, delta) / BISQUARE_RADIUS
+
+
+def mscale(rows: Matrix) -> Vector:
+    """Return the bisquare M-scale about the median."""
+    return mscale_about_zero(rows - row_medians(rows)[:, None])
+
+
+def qn(rows: Matrix) -> Vector:
+    """Return Qn, about the first quartile of the pairwise distances, with no small-sample factor."""
+    from robustfda._numerics.compiled.scales import pair_differences
+
+    return QN_FACTOR * pair_differences(np.ascontiguousarray(np.sort(rows, axis=1)), _qn_rank(rows.shape[1]))
+
+
+def bisquare_loss(u: Matrix) -> Matrix:
+    """Return χ(u), which rises from 0 at 0 to 1 at |u| = 1."""
+    return 1 - (1 - np.minimum(np.abs(u), 1) ** 2) ** 3
+
+
+def bisquare_weights(u: Matrix) -> Matrix:
+    """Return χ′(u) / 6u, the weights of reweighted least squares."""
+    return (1 - np.minimum(np.abs(u), 1) ** 2) ** 2
+
+
+def _qn_rank(n: int) -> int:
+    half = n // 2 + 1
+    return half * (half - 1) // 2
+
+
+def _root_mean_square(rows: Matrix) -> Vector:
+    return np.sqrt(np.mean(rows**2, axis=1))
+
+
+def _screen_mad(rows: Matrix, limits: Vector) -> Mask:
+    from robustfda._numerics.compiled.screens import screen_about_median
+
+    return screen_about_median(rows, limits / MAD_FACTOR, False)
+
+
+def _screen_mscale(rows: Matrix, limits: Vector) -> Mask:
+    from robustfda._numerics.compiled.screens import screen_about_median
+
+    return screen_about_median(rows, limits * BISQUARE_RADIUS, True)
+
+
+def _screen_qn(rows: Matrix, limits: Vector) -> Mask:
+    from robustfda._numerics.compiled.screens import screen_pairs
+
+    return screen_pairs(rows, limits / QN_FACTOR, _qn_rank(rows.shape[1]))
+
+
+def _through_median(pulls: Vector, residuals: Vector, width: float) -> Vector:
+    """Add to a gradient the effect of moving the median, shared among the values within `width` of it."""
+    sizes = np.abs(residuals)
+    central = sizes <= max(width, sizes.min() * (1 + 1e-6))
+    return pulls - central * (pulls.sum() / np.count_nonzero(central))
+
+
+def _slope_mscale(z: Vector, scale: float, blur: float) -> Vector:
+    residuals = z - row_medians(z)
+    pulls = residuals * bisquare_weights(residuals / (BISQUARE_RADIUS * scale))
+    return _through_median(pulls, residuals, blur * scale)
+
+
+def _slope_mad(z: Vector, scale: float, blur: float) -> Vector:
+    residuals = z - row_medians(z)
+    misses = np.abs(np.abs(residuals) - scale / MAD_FACTOR)
+    pulls = np.sign(residuals) * bisquare_weights(misses / (blur * scale + 2 * misses.min()))
+    return _through_median(pulls, residuals, blur * scale)
+
+
+def _slope_qn(z: Vector, scale: float, blur: float) -> Vector:
+    # A value raises Qn once for each partner about one gap below it, and lowers it for each one above.
+    ordered = np.sort(z)
+    gaps = scale / QN_FACTOR * np.array([-1 - blur, -1 + blur, 1 - blur, 1 + blur])
+    ranks = np.searchsorted(ordered, z + gaps[:, None])
+    return ((ranks[1] - ranks[0]) - (ranks[3] - ranks[2])).astype(float)
+
+
+@dataclass(frozen=True)
+class Scale:
+    """A scale, with what the search and the cross-validation need to know of it."""
+
+    of_rows: Callable[[Matrix], Vector]
+    # False for the rows whose scale is certainly below their limit.
+    screen: Callable[[Matrix, Vector], Mask] | None = None
+    # A positive multiple of the gradient in the values, its kinks blurred over the given share of the scale.
+    slope: Callable[[Vector, float, float], Vector] = _slope_mscale
+    # Whether the slope alone leads to the maximum.
+    smooth: bool = False
+    about_zero: Callable[[Matrix], Vector] = mscale_about_zero
+    classical: bool = False
+
+
+SCALES = {
+    "mscale": Scale(mscale, _screen_mscale, smooth=True),
+    "mad": Scale(mad, _screen_mad, _slope_mad, about_zero=mad_about_zero),
+    "qn": Scale(qn, _screen_qn, _slope_qn),
+    "sd": Scale(sd, about_zero=_root_mean_square, classical=True),
+}
+
+
+def _apply_to_rows(function: Callable[[Vector], Any], rows: Matrix) -> Vector:
+    results = [function(row.copy()) for row in rows]
+    for result in results:
+        if np.ndim(result) != 0 or result is None or not 0 <= result < np.inf:
+            raise ValueError(
+                f"The scale function returned {result!r}. "
+                "It must take a one-dimensional array and return one finite number of at least 0."
+            )
+    return np.array(results, dtype=float)
+
+
+def get_scale(scale: str | Callable[[Vector], float]) -> Scale:
+    """Return the scale of that name, or wrap a user's function."""
+    if callable(scale):
+        return Scale(partial(_apply_to_rows, scale))
+    return choose("scale", scale, SCALES, other="a function")

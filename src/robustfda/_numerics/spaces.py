@@ -1,0 +1,85 @@
+"""The four methods, as coordinates in which one search serves them all.
+
+`points` are curves stored as values × √weights, so that their dot product is the L² inner product.
+"""
+
+from robustfda._numerics.arrays import Matrix, row_medians, row_norms, unit_rows
+from robustfda._numerics.roughness import Roughness
+
+
+class Space:
+    """The raw method, which searches the points as they are."""
+
+    penalty: Roughness | None = None
+
+    def coordinates(self, points: Matrix) -> Matrix:
+        """Map curves to coordinates whose dot product with a direction is the score."""
+        return points
+
+    def curves(self, directions: Matrix) -> Matrix:
+        """Map directions back to curves of unit L² norm."""
+        return directions
+
+    def candidates(self, points: Matrix) -> Matrix:
+        """Return the directions that the papers try: the curves themselves."""
+        return self.coordinates(points)
+
+    def smooth_candidates(self, points: Matrix) -> Matrix:
+        """Return further directions for the refined solver, which noise in the curves does not spoil."""
+        return self.candidates(points[:0])
+
+
+class PenalizedScale(Space):
+    """Maximise scale² − ρ × roughness (Bali et al., equation 10)."""
+
+    penalty: Roughness
+
+    def __init__(self, roughness: Roughness, rho: float) -> None:
+        self.penalty = roughness.scaled(rho)
+
+    def smooth_candidates(self, points: Matrix) -> Matrix:
+        """Return the curves, smoothed as a component with a quarter of their variance would be."""
+        variance = float(row_medians(row_norms(points))) ** 2
+        return self.penalty.root(variance / 4 or 1.0).smooth(points)
+
+
+class PenalizedNorm(Space):
+    """Measure directions by ⟨a, a⟩ + τ⟨a″, a″⟩ = ‖U a‖² (Bali et al., equation 9), and search over U a."""
+
+    def __init__(self, roughness: Roughness, tau: float) -> None:
+        self.root = roughness.scaled(tau).root()
+
+    def coordinates(self, points: Matrix) -> Matrix:
+        """Whiten the curves."""
+        return self.root.whiten(points)
+
+    def curves(self, directions: Matrix) -> Matrix:
+        """Undo the whitening."""
+        return unit_rows(self.root.unwhiten(directions))
+
+    def candidates(self, points: Matrix) -> Matrix:
+        """Return U y, the direction whose curve is y."""
+        return self.root.times(points)
+
+    def smooth_candidates(self, points: Matrix) -> Matrix:
+        """Return the directions whose curves are the smoothed data."""
+        return self.coordinates(points)
+
+
+class Sieve(Space):
+    """Search the span of an orthonormal basis, the same in each channel (Bali et al., equation 12)."""
+
+    def __init__(self, basis: Matrix, n_channels: int) -> None:
+        self.basis = basis
+        self.n_channels = n_channels
+
+    def _map_channels(self, rows: Matrix, matrix: Matrix) -> Matrix:
+        return (rows.reshape(-1, len(matrix)) @ matrix).reshape(len(rows), self.n_channels * matrix.shape[1])
+
+    def coordinates(self, points: Matrix) -> Matrix:
+        """Return the coefficients in the basis."""
+        return self._map_channels(points, self.basis)
+
+    def curves(self, directions: Matrix) -> Matrix:
+        """Sum the basis functions."""
+        return self._map_channels(directions, self.basis.T)

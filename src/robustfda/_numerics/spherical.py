@@ -1,0 +1,18 @@
+"""Spherical principal components (Locantore et al., 1999)."""
+
+import numpy as np
+
+from robustfda._numerics.arrays import Matrix, row_norms
+from robustfda._numerics.eigen import principal_axes
+
+
+def spherical_axes(centered: Matrix, count: int, floor: float) -> Matrix:
+    """Return the principal axes of the points after each is moved onto the unit sphere.
+
+    A point within `floor` of the centre has no direction, and counts for nothing.
+    """
+    norms = row_norms(centered)
+    off_center = norms > floor
+    if not off_center.any():
+        return centered[:0]
+    return principal_axes(centered[off_center] / norms[off_center, None], count, floor / np.median(norms[off_center]))

@@ -1,0 +1,196 @@
+"""Where labels come off on the way into an estimator, and go back on to its results."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+from scipy import sparse
+from sklearn.utils import check_array
+
+from robustfda._checks import curves_have, listing
+from robustfda._numerics.arrays import Matrix, Vector
+from robustfda._numerics.roughness import trapezoid_weights
+from robustfda.containers._frames import coords_along
+from robustfda.containers._functional import FunctionalData
+from robustfda.containers._grids import check_grid, describe_grid, grid_from_labels, is_named, same_grid, to_numbers
+from robustfda.containers._irregular import IrregularData
+from robustfda.containers._skfda import is_skfda
+from robustfda.containers._values import as_floats, as_labels, refuse_infinite
+from robustfda.containers._xarray import WEIGHT
+
+
+def flatten(values: Any) -> Any:
+    """Lay each curve out in one row, one channel after another."""
+    return values.transpose(0, 2, 1).reshape(len(values), -1) if values.ndim == 3 else values
+
+
+def require_finite(rows: Matrix, ids: NDArray[Any]) -> None:
+    """Refuse missing and infinite values, naming the curves."""
+    if rows.size == 0 or max(rows.max(), -rows.min()) <= 1e150:  # NaN fails every comparison
+        return
+    refuse_infinite(rows, ids)
+    raise ValueError(
+        f"{curves_have(ids[np.isnan(rows).any(axis=1)])} missing values (NaN). "
+        "Use LongitudinalFPCA, or fill them with interp()."
+    )
+
+
+@dataclass(frozen=True)
+class Domain:
+    """What the columns of the data mean: all that a fitted model must remember of its input."""
+
+    grid: NDArray[Any]
+    weights: Vector
+    channels: NDArray[Any] | None = None
+    grid_attrs: dict[str, Any] = field(default_factory=dict)
+    name: str | None = None
+    attrs: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, curves: FunctionalData) -> "Domain":
+        """Describe the columns of a container."""
+        array = curves._data
+        channels = array["channel"].values.copy() if array.ndim == 3 else None
+        name = None if array.name is None else str(array.name)
+        return cls(curves.grid, curves.weights, channels, dict(array["t"].attrs), name, dict(array.attrs))
+
+    @property
+    def n_channels(self) -> int:
+        """The number of values at each grid point."""
+        return 1 if self.channels is None else len(self.channels)
+
+    @property
+    def root_weights(self) -> Vector:
+        """The factors that turn the L² inner product of flat rows into a dot product."""
+        return np.tile(np.sqrt(self.weights), self.n_channels)
+
+    def unflatten(self, rows: Any) -> Any:
+        """Undo `flatten`."""
+        return rows if self.channels is None else rows.reshape(len(rows), self.n_channels, -1).transpose(0, 2, 1)
+
+    def wrap(self, rows: Any, labels: dict[str, Any], name: str | None = None) -> FunctionalData:
+        """Label flat rows as curves. With a `name` they are another quantity, so the data's units stay off."""
+        coords = {"curve": np.arange(len(rows)), **labels, "t": ("t", self.grid, self.grid_attrs)}
+        if is_named(self.grid) or not np.array_equal(self.weights, trapezoid_weights(to_numbers(self.grid))):
+            coords[WEIGHT] = ("t", self.weights)
+        if self.channels is not None:
+            coords["channel"] = self.channels
+        values = self.unflatten(rows)
+        dims = ("curve", "t", "channel")[: values.ndim]
+        return FunctionalData._wrap(xr.DataArray(values, coords, dims, name or self.name, {} if name else self.attrs))
+
+    def check_channels(self, other: NDArray[Any] | None) -> None:
+        """Refuse other channels, or the same in another order. Channels that are only numbered match any."""
+        mine, theirs = ([0] if names is None else list(names) for names in (self.channels, other))
+        numbered = list(range(len(mine))) in (mine, theirs)
+        if len(mine) != len(theirs) or (mine != theirs and not numbered):
+            raise ValueError(f"The model was fitted to the channels {listing(mine)}, not {listing(theirs)}. Give the same, in that order.")
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Data without their labels: flat rows, perhaps lazy, and what is needed to label results."""
+
+    rows: Any
+    domain: Domain
+    labels: dict[str, Any]
+    # Whether the results are labelled, and whether the input said what its grid is.
+    is_container: bool
+    has_grid: bool
+
+    @property
+    def ids(self) -> NDArray[Any]:
+        """The label of each row."""
+        return np.asarray(self.labels["curve"])
+
+    @property
+    def is_lazy(self) -> bool:
+        """Whether the rows are a Dask array."""
+        return not isinstance(self.rows, np.ndarray)
+
+    def load(self) -> Matrix:
+        """Return the rows in memory."""
+        if not self.is_lazy:
+            return self.rows
+        rows = np.asarray(self.rows)
+        require_finite(rows, self.ids)
+        return rows
+
+    def check_domain(self, fitted: Domain) -> None:
+        """Refuse data on another grid than a model was fitted on."""
+        grid = self.domain.grid
+        numbered = np.array_equal(fitted.grid, np.arange(len(grid))) and is_named(grid)
+        if self.has_grid and not numbered and not same_grid(fitted.grid, grid):
+            raise ValueError(
+                f"These curves are on another grid ({len(grid)} points, {describe_grid(grid)}) than the model was "
+                f"fitted on ({len(fitted.grid)} points, {describe_grid(fitted.grid)}). "
+                "Bring them to the model's grid with interp(), or give the same variables in the same order."
+            )
+        fitted.check_channels(self.domain.channels)
+
+
+def label_scores(scores: Any, labels: dict[str, Any]) -> xr.DataArray:
+    """Label a matrix with a row for each curve and a column for each component, numbered from 1."""
+    coords = {**labels, "component": np.arange(1, scores.shape[1] + 1)}
+    return xr.DataArray(scores, coords, ("curve", "component"), name="score")
+
+
+def as_container(data: Any) -> FunctionalData | IrregularData | None:
+    """Return labelled input as a container, and None for a frame or a plain array."""
+    if isinstance(data, FunctionalData | IrregularData):
+        return data
+    if isinstance(data, xr.DataArray):
+        if data.dims == ("curve", "component"):  # the scores of another model
+            return FunctionalData.from_xarray(data.assign_coords({WEIGHT: ("component", np.ones(data.shape[1]))}))
+        return FunctionalData.from_xarray(data)
+    if is_skfda(data, "FDataIrregular"):
+        return IrregularData.from_skfda(data)
+    if is_skfda(data):
+        return FunctionalData.from_skfda(data)
+    return FunctionalData(data) if hasattr(data, "__dask_graph__") else None
+
+
+def _plain_domain(data: Any, shape: tuple[int, ...], table: bool) -> tuple[Domain, bool]:
+    """Describe the columns of a frame or an array, and say whether its labels gave the grid."""
+    width, channels = shape[1], np.arange(shape[2]) if len(shape) == 3 else None
+    labelled = isinstance(data, pd.DataFrame) and not isinstance(data.columns, pd.RangeIndex)
+    if table:
+        grid = as_labels(map(str, data.columns)) if labelled else np.arange(width, dtype=float)
+        return Domain(grid, np.ones(width), channels), False
+    parsed = grid_from_labels(data.columns) if labelled else None
+    if labelled and parsed is None:
+        names = [name for name in data.columns if grid_from_labels([name]) is None]
+        if 0 < 2 * len(names) < width:
+            raise ValueError(
+                f"Most column labels are points of a grid, but not {listing(names)}. "
+                "Move ids and covariates to the index with set_index."
+            )
+    grid, attrs = parsed or (np.linspace(0, 1, width), {})
+    check_grid(grid)
+    return Domain(grid, trapezoid_weights(to_numbers(grid)), channels, attrs), parsed is not None
+
+
+def read_sample(data: Any, *, table: bool, gaps: bool = False) -> Sample:
+    """Take the labels off any input. With `table`, the columns of a frame or an array are variables."""
+    container = as_container(data)
+    if isinstance(container, IrregularData):
+        raise ValueError("These subjects do not share a grid. Use LongitudinalFPCA, or smooth them with to_grid().")
+    if container is not None:
+        array = container._data
+        if len(container) == 0:
+            raise ValueError("There are no curves. Check the selection that made these data.")
+        sample = Sample(flatten(array.data), Domain.of(container), coords_along(array, "curve"), True, True)
+    else:
+        ids = as_labels(data.index) if isinstance(data, pd.DataFrame) else None
+        values = check_array(data if sparse.issparse(data) else as_floats(data, ids), ensure_all_finite=False, allow_nd=True)
+        if values.ndim > 3:
+            raise ValueError(f"The data have shape {values.shape}, but domains of two or more dimensions are not supported.")
+        domain, has_grid = _plain_domain(data, values.shape, table)
+        labels = {"curve": np.arange(len(values)) if ids is None else ids}
+        sample = Sample(np.ascontiguousarray(flatten(values)), domain, labels, False, has_grid)
+    if not sample.is_lazy and not gaps:
+        require_finite(sample.rows, sample.ids)
+    return sample

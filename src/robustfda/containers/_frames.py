@@ -1,0 +1,180 @@
+"""Wide and long data frames, to and from the xarray objects that the containers wrap."""
+
+import warnings
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from robustfda._checks import check_option, curves_have, listing
+from robustfda.containers._grids import as_times, grid_from_labels
+from robustfda.containers._values import as_floats, as_labels, covariate_coords, refuse_infinite
+
+REPEATS = ("error", "mean", "median", "first", "last", "keep")
+
+
+def label_of(variable: Any, default: str) -> str:
+    """Return the name that a dimension had in the user's data."""
+    return str(variable.attrs.get("long_name", default))
+
+
+def label_with_units(variable: Any, default: Any) -> str:
+    """Return a name fit for an axis: ``height (cm)``."""
+    units = variable.attrs.get("units")
+    return (label_of(variable, str(default or "")) + (f" ({units})" if units else "")).strip()
+
+
+def wide_to_array(frame: pd.DataFrame) -> xr.DataArray:
+    """Read a frame with a row for each curve and a column for each grid point."""
+    if not isinstance(frame, pd.DataFrame):
+        raise TypeError(f"from_wide takes a DataFrame, not {type(frame).__name__}. Use FunctionalData(values, grid).")
+    named_id = [name for name in frame.columns if str(name).strip().lower() == "id"]
+    if named_id and isinstance(frame.index, pd.RangeIndex):
+        frame = frame.set_index(named_id[0])
+    parsed = grid_from_labels(frame.columns) if frame.shape[1] else None
+    if parsed is None:
+        odd = [name for name in frame.columns if grid_from_labels([name]) is None] or list(frame.columns)
+        raise ValueError(
+            f"The column labels must be the grid, but {listing(odd)} cannot be read as points of one. Move ids "
+            "and covariates to the index with set_index, or use from_table if the columns are separate variables."
+        )
+    grid, attrs = parsed
+    if frame.columns.name is not None:
+        attrs["long_name"] = str(frame.columns.name)
+    ids, names = as_labels(frame.index.get_level_values(0)), frame.index.names
+    covariates = {names[i] or f"level_{i}": frame.index.get_level_values(i) for i in range(1, len(names))}
+    array = xr.DataArray(
+        as_floats(frame, ids),
+        dims=("curve", "t"),
+        coords={
+            "curve": ("curve", ids, {} if names[0] is None else {"long_name": str(names[0])}),
+            "t": ("t", grid, attrs),
+            **covariate_coords(covariates, len(frame)),
+        },
+    )
+    return array if array.indexes["t"].is_monotonic_decreasing else array.sortby("t")
+
+
+def _check_columns(frame: pd.DataFrame, id: Hashable, time: Hashable, values: list[Hashable]) -> None:
+    names = [id, time, *values]
+    if absent := [name for name in names if name not in frame.columns]:
+        raise ValueError(f"There is no column {listing(absent)}. The columns are {listing(frame.columns, 12)}.")
+    if not values or len(set(names)) < len(names) or frame.columns.has_duplicates:
+        raise ValueError("id, time and value must name different columns, and no two columns may share a name.")
+    if frame.empty:
+        raise ValueError("The data frame has no rows.")
+    for name in (id, time):
+        if frame[name].isna().any():
+            raise ValueError(f"The column {name!r} is empty in rows {listing(frame.index[frame[name].isna()])}. Fill or drop those rows.")
+
+
+def long_to_visits(
+    frame: pd.DataFrame, id: Hashable, time: Hashable, value: Hashable | Sequence[Hashable], repeated: str
+) -> xr.Dataset:
+    """Read a frame with a row for each visit, as a ragged dataset sorted by subject, then by time."""
+    check_option("repeated", repeated, REPEATS)
+    names: list[Any] = list(value) if isinstance(value, list | tuple | pd.Index) else [value]
+    if any(name in frame.index.names and name not in frame.columns for name in (id, time)):
+        frame = frame.reset_index()
+    _check_columns(frame, id, time, names)
+    subject, ids = pd.factorize(as_labels(frame[id]))
+    times = as_times(frame[time].to_numpy())
+    if times.dtype.kind == "f" and not np.isfinite(times).all():
+        raise ValueError(f"{curves_have(ids[np.unique(subject[~np.isfinite(times)])])} times that are not finite. Correct them.")
+    values = as_floats(frame[names], ids[subject])
+    refuse_infinite(values, ids[subject])
+
+    visits = pd.DataFrame(values, index=pd.MultiIndex.from_arrays([subject, times])).dropna(how="all")
+    twins = visits.index.duplicated()
+    if twins.any() and repeated == "error":
+        raise ValueError(
+            f"{curves_have(ids[visits.index[twins].unique(0)])} repeated times, such as {visits.index[twins][0][1]}. "
+            "Say what to do with them: repeated='mean', 'median', 'first', 'last' or 'keep'."
+        )
+    if twins.any() and repeated != "keep":
+        visits = visits.groupby(level=[0, 1]).agg(repeated)
+    subjects, times = (visits.index.get_level_values(level).to_numpy() for level in (0, 1))
+    order = np.lexsort((times, subjects))
+
+    others = frame.drop(columns=[id, time, *names]).groupby(subject)
+    constant = [name for name, most in others.nunique().max().items() if most <= 1]
+    dataset = xr.Dataset(
+        {"value": (("visit", "channel"), visits.to_numpy()[order])},
+        coords={
+            "curve": ("curve", as_labels(ids), {"long_name": str(id)}),
+            "t": ("visit", times[order], {"long_name": str(time)}),
+            "n_visits": ("curve", np.bincount(subjects, minlength=len(ids))),
+            "channel": as_labels(map(str, names)),
+            **covariate_coords(others[constant].first() if constant else None, len(ids)),
+        },
+    )
+    if len(names) > 1:
+        return dataset
+    return dataset.isel(channel=0, drop=True).assign(value=lambda d: d["value"].assign_attrs(long_name=str(names[0])))
+
+
+def subject_of_visit(visits: xr.Dataset) -> Any:
+    """Return the position of the subject that each visit belongs to."""
+    return np.repeat(np.arange(visits.sizes["curve"]), visits["n_visits"].values)
+
+
+def coords_along(labelled: xr.DataArray | xr.Dataset, dim: str) -> dict[str, xr.Variable]:
+    """Return the labels that run along one dimension."""
+    return {str(name): coord for name, coord in labelled.coords.variables.items() if coord.dims == (dim,) and name != "n_visits"}
+
+
+def visits_to_array(visits: xr.Dataset) -> xr.DataArray:
+    """Lay visits out on the union of their times, with NaN where a subject was not seen."""
+    grid, column = np.unique(visits["t"].values, return_inverse=True)
+    subject, value = subject_of_visit(visits), visits["value"]
+    if len(np.unique(subject * len(grid) + column)) < len(subject):
+        raise ValueError("A grid holds one value at each time. Use repeated='mean', or IrregularData.")
+    values = np.full((visits.sizes["curve"], len(grid), *value.shape[1:]), np.nan)
+    values[subject, column] = value.values
+    return label_like_visits(values, grid, visits)
+
+
+def label_like_visits(values: Any, grid: Any, visits: xr.Dataset) -> xr.DataArray:
+    """Give gridded curves the labels of the visits that they stand for."""
+    value = visits["value"]
+    coords = {**coords_along(visits, "curve"), **coords_along(visits, "channel"), "t": ("t", grid, visits["t"].attrs)}
+    attrs = dict(value.attrs)
+    return xr.DataArray(values, coords, ("curve", "t", *value.dims[1:]), name=attrs.pop("long_name", None), attrs=attrs)
+
+
+def array_to_visits(array: xr.DataArray) -> xr.Dataset:
+    """List the observed points of gridded curves as visits."""
+    array = array.sortby("t") if array["t"].dtype.kind in "fMm" else array
+    values = array.values
+    seen = ~np.isnan(values).reshape(*values.shape[:2], -1).all(axis=2)
+    attrs = ({} if array.name is None else {"long_name": str(array.name)}) | array.attrs
+    return xr.Dataset(
+        {"value": (("visit", *array.dims[2:]), values[seen], attrs)},
+        coords={
+            **coords_along(array, "curve"),
+            **coords_along(array, "channel"),
+            "t": ("visit", array["t"].values[np.nonzero(seen)[1]], array["t"].attrs),
+            "n_visits": ("curve", seen.sum(axis=1)),
+        },
+    )
+
+
+def covariate_frame(labelled: xr.DataArray | xr.Dataset) -> pd.DataFrame:
+    """Return the covariates, indexed by id."""
+    columns = {name: coord.values for name, coord in coords_along(labelled, "curve").items()}
+    ids = pd.Index(columns.pop("curve"), name=label_of(labelled["curve"], "id"))
+    return pd.DataFrame(columns, index=ids, copy=True)
+
+
+def visits_to_long(visits: xr.Dataset) -> pd.DataFrame:
+    """Return a frame with a row for each visit: id, time, values, covariates."""
+    subjects, value = covariate_frame(visits), visits["value"]
+    if subjects.index.has_duplicates:
+        warnings.warn("Several curves share an id, and their rows cannot be told apart.", stacklevel=3)
+    rows = subjects.iloc[subject_of_visit(visits)].reset_index()
+    names = list(visits["channel"].values) if value.ndim == 2 else [label_of(value, "value")]
+    times = pd.Series(visits["t"].values, name=label_of(visits["t"], "t"))
+    values = pd.DataFrame(value.values.reshape(len(rows), len(names)), columns=names, copy=True)
+    return pd.concat([rows.iloc[:, :1], times, values, rows.iloc[:, 1:]], axis=1)

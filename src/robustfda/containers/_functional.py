@@ -1,0 +1,298 @@
+"""Curves on a shared grid."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+from robustfda._checks import check_count, curves_have
+from robustfda._numerics.arrays import Matrix, Vector
+from robustfda._numerics.roughness import trapezoid_weights
+from robustfda.containers import _calculus, _frames, _skfda
+from robustfda.containers._base import Curves
+from robustfda.containers._grids import describe_grid, is_named, same_grid, to_numbers
+from robustfda.containers._xarray import WEIGHT, build, rename_dims, validate
+
+
+class FunctionalData(Curves):
+    """Curves observed on one grid, with their labels.
+
+    The values are copied and read-only. NaN means not observed. ``fd[key]`` selects curves by position,
+    slice, mask or text id, and keeps their labels.
+
+    Parameters
+    ----------
+    values : array-like of shape (n_curves, n_points) or (n_curves, n_points, n_channels)
+        The curves. A Dask array stays lazy.
+    grid : array-like of shape (n_points,), optional
+        Rising or falling numbers, dates or durations; by default equally spaced on [0, 1].
+        Integrals and derivatives over dates are in days.
+    ids : array-like of shape (n_curves,), optional
+        A label for each curve; by default its position.
+    weights : array-like of shape (n_points,), optional
+        Positive quadrature weights; by default those of the trapezoid rule.
+    covariates : mapping or DataFrame, optional
+        Further values for each curve, in the order of the curves. They label results and plots.
+
+    Examples
+    --------
+    >>> import robustfda as rf
+    >>> fd = rf.FunctionalData([[1, 2, 4], [0, 1, 1]], grid=[0, 1, 3], ids=["a", "b"])
+    >>> fd
+    FunctionalData: 2 curves of 3 points
+      grid:       t from 0 to 3
+      ids:        'a' and 'b'
+    >>> fd["b"].values, fd.weights
+    (array([[0., 1., 1.]]), array([0.5, 1.5, 1. ]))
+    """
+
+    _data: xr.DataArray
+
+    def __init__(
+        self,
+        values: ArrayLike,
+        grid: ArrayLike | None = None,
+        ids: ArrayLike | None = None,
+        weights: ArrayLike | None = None,
+        *,
+        covariates: Mapping[str, ArrayLike] | pd.DataFrame | None = None,
+    ) -> None:
+        self._data = validate(build(values, grid, ids, weights, covariates))
+
+    @classmethod
+    def from_xarray(cls, da: xr.DataArray, dim: Hashable | None = None, *, channel: Hashable | None = None) -> Self:
+        """Wrap a DataArray with its coordinates, name and units. A chunked array stays lazy.
+
+        Parameters
+        ----------
+        da : DataArray
+            The curves, with dimensions in any order.
+        dim : str, optional
+            The dimension that the curves run along; by default "t" or "time", else the second of two.
+        channel : str, optional
+            The dimension of the channels; by default "channel", else the later of the other two.
+
+        Examples
+        --------
+        >>> import robustfda as rf, xarray as xr
+        >>> da = xr.DataArray([[1, 2], [3, 4], [5, 6]], {"age": [1, 2, 4], "child": ["a", "b"]})
+        >>> rf.FunctionalData.from_xarray(da, dim="age").shape
+        (2, 3)
+        """
+        return cls._wrap(validate(rename_dims(da, dim, channel)))
+
+    @classmethod
+    def from_skfda(cls, obj: Any, grid: ArrayLike | None = None) -> Self:
+        """Convert an FDataGrid, or evaluate an FDataBasis on `grid` (by default 101 points or more).
+
+        Examples
+        --------
+        >>> import robustfda as rf, skfda
+        >>> rf.FunctionalData.from_skfda(skfda.FDataGrid([[1, 2, 3]], [0, 1, 5])).grid
+        array([0., 1., 5.])
+        """
+        return cls._wrap(validate(_skfda.skfda_to_array(obj, grid)))
+
+    @classmethod
+    def from_wide(cls, df: pd.DataFrame) -> Self:
+        """Convert a frame with a row for each curve, whose column labels are the grid.
+
+        The index, or else a column named "id", gives the ids. Further index levels become covariates.
+
+        Examples
+        --------
+        >>> import pandas as pd, robustfda as rf
+        >>> rf.FunctionalData.from_wide(pd.DataFrame({"1102 nm": [1, 2], "1104 nm": [3, 4]})).grid
+        array([1102., 1104.])
+        """
+        return cls._wrap(validate(_frames.wide_to_array(df)))
+
+    @classmethod
+    def from_long(
+        cls,
+        df: pd.DataFrame,
+        id: Hashable = "id",
+        time: Hashable = "time",
+        value: Hashable | Sequence[Hashable] = "value",
+        *,
+        repeated: str = "error",
+    ) -> Self:
+        """Convert a frame with a row for each observation. The grid is the union of the times.
+
+        Parameters
+        ----------
+        df : DataFrame
+            Other columns that are constant within each curve become covariates.
+        id, time, value : str
+            Column names. A list for `value` makes vector-valued curves.
+        repeated : {"error", "mean", "median", "first", "last"}
+            What to do where a curve has several rows at one time.
+
+        Examples
+        --------
+        >>> import pandas as pd, robustfda as rf
+        >>> df = pd.DataFrame({"child": ["a", "a", "b"], "age": [1, 2, 1], "cm": [76, 87, 74]})
+        >>> rf.FunctionalData.from_long(df, id="child", time="age", value="cm").values
+        array([[76., 87.],
+               [74., nan]])
+        """
+        return cls._wrap(validate(_frames.visits_to_array(_frames.long_to_visits(df, id, time, value, repeated))))
+
+    @classmethod
+    def from_table(cls, X: ArrayLike | pd.DataFrame) -> Self:
+        """Treat the variables of a table as a finite grid with unit weights.
+
+        Examples
+        --------
+        >>> import robustfda as rf
+        >>> rf.FunctionalData.from_table([[3, 4]]).norm()
+        array([5.])
+        """
+        if np.ndim(X) != 2:
+            raise ValueError(f"A table has rows and columns, but this has shape {np.shape(X)}.")
+        width = np.shape(X)[1]
+        if not isinstance(X, pd.DataFrame):
+            return cls(X, np.arange(width), weights=np.ones(width))
+        names = X.columns if isinstance(X.columns, pd.RangeIndex) else [str(name) for name in X.columns]
+        return cls(X, names, X.index, np.ones(width))
+
+    @property
+    def values(self) -> Matrix:
+        """The read-only values, of shape (n_curves, n_points[, n_channels]). Lazy curves are loaded."""
+        view = self._data.values.view()
+        view.flags.writeable = False
+        return view
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of `values`."""
+        return self._data.shape
+
+    @property
+    def grid(self) -> NDArray[Any]:
+        """The points at which the curves are observed."""
+        return self._data["t"].values.copy()
+
+    @property
+    def weights(self) -> Vector:
+        """The quadrature weight of each grid point."""
+        if WEIGHT in self._data.coords:
+            return self._data[WEIGHT].values.copy()
+        return trapezoid_weights(to_numbers(self.grid))
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Matrix:
+        return np.array(self.values, dtype=dtype, copy=copy)
+
+    def to_xarray(self) -> xr.DataArray:
+        """Return a copy as a DataArray with dimensions ``("curve", "t"[, "channel"])``.
+
+        Examples
+        --------
+        >>> import robustfda as rf
+        >>> rf.datasets.load_gait().to_xarray().dims
+        ('curve', 't', 'channel')
+        """
+        return self._data.copy()
+
+    def to_skfda(self) -> Any:
+        """Return an FDataGrid. Its grid rises, dates become days, and covariates and weights stay behind.
+
+        Examples
+        --------
+        >>> import robustfda as rf
+        >>> rf.datasets.load_growth().to_skfda().n_samples
+        93
+        """
+        return _skfda.array_to_skfda(self._data)
+
+    def to_long(self) -> pd.DataFrame:
+        """Return a frame with a row for each observed point.
+
+        Examples
+        --------
+        >>> import robustfda as rf
+        >>> list(rf.datasets.load_growth().to_long().columns)
+        ['id', 'age', 'height', 'sex']
+        """
+        return _frames.visits_to_long(_frames.array_to_visits(self._data))
+
+    def interp(self, grid: ArrayLike | None = None) -> Self:
+        """Interpolate linearly onto `grid`, which must lie within the present one and defaults to it.
+
+        Gaps are bridged. Before a curve's first observed value and after its last, that value is held.
+
+        Examples
+        --------
+        >>> import robustfda as rf
+        >>> rf.FunctionalData([[0, float("nan"), 4]]).interp().values
+        array([[0., 2., 4.]])
+        """
+        return self._wrap(validate(_calculus.interpolate(self._data, grid)))
+
+    def derivative(self, order: int = 1) -> Self:
+        """Differentiate by finite differences that are exact for parabolas.
+
+        Examples
+        --------
+        >>> import robustfda as rf
+        >>> rf.FunctionalData([[0, 1, 4]], grid=[0, 1, 2]).derivative().values
+        array([[0., 2., 4.]])
+        """
+        self._require_complete()
+        return self._wrap(_calculus.differentiate(self._data, check_count("order", order)))
+
+    def inner(self, other: "FunctionalData | None" = None) -> Matrix:
+        """Return the L² inner product of each curve with each of `other`, by default with each of these.
+
+        Examples
+        --------
+        >>> import robustfda as rf
+        >>> rf.FunctionalData([[1, 1], [0, 4]]).inner()
+        array([[1., 2.],
+               [2., 8.]])
+        """
+        other = self if other is None else other
+        if not isinstance(other, FunctionalData) or not same_grid(self.grid, other.grid) or self.shape[1:] != other.shape[1:]:
+            raise ValueError("Both sets of curves must be FunctionalData with the same grid and channels. Use interp().")
+        self._require_complete()
+        other._require_complete()
+        return self._weighted() @ other.values.reshape(len(other), -1).T
+
+    def norm(self) -> Vector:
+        """Return the L² norm of each curve.
+
+        Examples
+        --------
+        >>> import robustfda as rf
+        >>> rf.FunctionalData([[3, 3]], grid=[0, 4]).norm()
+        array([6.])
+        """
+        self._require_complete()
+        return np.sqrt(np.einsum("ij,ij->i", self._weighted(), self.values.reshape(len(self), -1)))
+
+    def _weighted(self) -> Matrix:
+        return (np.atleast_3d(self.values) * self.weights[:, None]).reshape(len(self), -1)
+
+    def _gappy(self) -> NDArray[np.bool_]:
+        return np.isnan(np.atleast_3d(self.values)).any(axis=(1, 2))
+
+    def _require_complete(self) -> None:
+        if (gappy := self._gappy()).any():
+            raise ValueError(f"{curves_have(self.ids[gappy])} missing values (NaN). Fill them with interp().")
+
+    def _take(self, positions: Any) -> Self:
+        return self._wrap(self._data.isel(curve=positions))
+
+    def _describe(self) -> tuple[str, dict[str, str]]:
+        data, lazy = self._data, self._data.chunks is not None
+        where = describe_grid(self.grid, data["t"].attrs)
+        n_gappy = 0 if lazy else np.count_nonzero(self._gappy())
+        return f"FunctionalData: {len(self)} curves of {self.shape[1]} points", {
+            "grid": where if is_named(self.grid) else f"{_frames.label_of(data['t'], 't')} {where}",
+            "values": _frames.label_with_units(data, data.name),
+            "missing": f"some values of {n_gappy} curves" if n_gappy else "",
+            "lazy": f"{len(data.chunksizes['curve'])} chunks" if lazy else "",
+        }

@@ -1,0 +1,153 @@
+"""Grids of numbers, dates or durations, and the column labels that spell them."""
+
+import datetime
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from robustfda._checks import listing
+from robustfda._numerics.arrays import Vector
+
+_NUMBERED = re.compile(r"(?P<prefix>[^\d]*?)(?P<number>[-+]?(?:\d+[.,]?\d*|(?<![^\W\d])[.,]\d+)(?:e[-+]?\d+)?)(?P<unit>.*)", re.I)
+_UNIT = re.compile(r"[^\d]*(?:(?<=[^\W\d])\^?[-−]?\d[\])]?)?")  # letters, with a power at most: "cm-1"
+ISO_DATE = re.compile(r"\d{4}[-/.]\d\d?[-/.]\d\d?(?:[ T]\d\d?:\d\d.*)?|\d{4}-\d\d")
+_MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
+
+
+@dataclass(frozen=True)
+class NumberedLabel:
+    """A label such as ``X1102`` or ``1102 nm``, taken apart."""
+
+    prefix: str
+    number: str
+    unit: str
+
+    @classmethod
+    def parse(cls, label: str) -> "NumberedLabel | None":
+        """Return the parts of a label that holds one number, or of a month's name."""
+        text = label.strip().replace("−", "-")
+        for month, name in enumerate(_MONTHS, start=1):
+            if len(text) >= 3 and name.startswith(text.lower().rstrip(".")):
+                return cls("month", str(month), "")
+        match = _NUMBERED.fullmatch(text)
+        if match is None or not _UNIT.fullmatch(match["unit"]):
+            return None
+        return cls(match["prefix"].strip(" _.=:"), match["number"], match["unit"].strip(" _()[]"))
+
+    @property
+    def pattern(self) -> tuple[str, str]:
+        """What the labels of one grid have in common."""
+        return self.prefix.casefold(), self.unit.casefold()
+
+
+def numbers_of(labels: Sequence[NumberedLabel]) -> Vector:
+    """Return the grid that labels of one pattern spell."""
+    grid = np.array([float(label.number.replace(",", ".")) for label in labels])
+    hyphenated = labels[0].prefix and all(label.number.startswith("-") for label in labels)  # day-1, day-2
+    return np.abs(grid) if hyphenated else grid
+
+
+def grid_from_labels(labels: Any) -> tuple[NDArray[Any], dict[str, str]] | None:
+    """Read labels as a grid. Return it with its units, or None if they are only names."""
+    labels = list(labels)
+    if not all(isinstance(label, str) for label in labels):
+        dated = datetime.date | datetime.timedelta | np.datetime64 | np.timedelta64 | pd.Period
+        return (as_times(labels), {}) if all(isinstance(label, Real | dated) for label in labels) else None
+    if all(ISO_DATE.fullmatch(label.strip()) for label in labels):
+        return as_times(labels), {}
+    parts = [part for label in labels if (part := NumberedLabel.parse(label))]
+    if len(parts) < len(labels) or len({part.pattern for part in parts}) > 1:
+        return None
+    return numbers_of(parts), {"units": parts[0].unit} if parts[0].unit else {}
+
+
+def as_times(times: Any) -> NDArray[Any]:
+    """Return a new array of floats, dates or durations. Dates with a time zone become UTC."""
+    if np.ndim(times) != 1:
+        raise ValueError(
+            f"A grid must be one sequence of points, not of shape {np.shape(times)}. Domains of two or more "
+            "dimensions are not supported; for curves with their own times, use IrregularData."
+        )
+    index = pd.Index(times if isinstance(times, np.ndarray) and times.dtype.kind in "fiuMm" else list(times))
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    if index.dtype.kind == "m":
+        return index.to_numpy().astype("timedelta64[ns]")
+    if index.dtype.kind != "M":
+        try:
+            return index.to_numpy().astype(float)
+        except (TypeError, ValueError):
+            odd = [t for t in index.dropna() if not (isinstance(t, datetime.date) or ISO_DATE.fullmatch(str(t).strip()))]
+            if odd:
+                raise ValueError(
+                    f"Times must be numbers or dates, but there is text such as {listing(odd, 3)}. "
+                    "Convert them with pandas.to_numeric or pandas.to_datetime."
+                ) from None
+    dates = pd.to_datetime(index, utc=True, format="mixed").tz_localize(None)
+    return dates.as_unit("ns").to_numpy().copy()
+
+
+def is_named(grid: NDArray[Any]) -> bool:
+    """Tell whether a grid is the variable names of a table, which have no order or spacing."""
+    return grid.dtype.kind not in "fMm"
+
+
+def to_numbers(times: NDArray[Any], origin: Any = None) -> Vector:
+    """Return times as floats. Dates and durations count in days from `origin`, by default the earliest."""
+    if is_named(times):
+        raise ValueError(
+            f"The columns {listing(times, 3)} are variables, not points of a grid, so they cannot be smoothed, "
+            "interpolated or differentiated. Use RobustPCA or method='raw', or give a numeric grid."
+        )
+    if times.dtype.kind == "f":
+        return times
+    return (times - (times.min() if origin is None else origin)) / np.timedelta64(1, "D")
+
+
+def check_same_kind(times: NDArray[Any], reference: NDArray[Any]) -> None:
+    """Refuse dates where numbers are due, and the like."""
+    kinds = {"f": "numbers", "M": "dates", "m": "durations"}
+    given, due = (kinds.get(array.dtype.kind, "names") for array in (times, reference))
+    if given != due:
+        raise ValueError(f"These times are {given}, but the data's are {due}. Give the times as {due}.")
+
+
+def check_grid(grid: NDArray[Any]) -> None:
+    """Refuse a grid that is not strictly rising or strictly falling."""
+    index = pd.Index(grid)
+    if index.hasnans or (grid.dtype.kind == "f" and np.isinf(grid).any()):
+        raise ValueError("The grid has missing or infinite points. Give every column a finite position.")
+    if index.has_duplicates:
+        raise ValueError(
+            f"The grid has repeated points: {listing(index[index.duplicated()].unique())}. "
+            "Keep one column for each point, or average the repeats."
+        )
+    if not is_named(grid) and not (index.is_monotonic_increasing or index.is_monotonic_decreasing):
+        raise ValueError("The grid neither rises nor falls throughout. Sort it, and the columns with it.")
+
+
+def same_grid(first: NDArray[Any], second: NDArray[Any]) -> bool:
+    """Tell whether two grids agree, up to the round-off of writing numbers down."""
+    if first.shape != second.shape:
+        return False
+    if first.dtype.kind == second.dtype.kind == "f":
+        spacing = np.abs(np.diff(first)).min() if len(first) > 1 else 0.0
+        return bool(np.abs(first - second).max() <= 1e-3 * spacing)
+    return (is_named(first) and is_named(second) or first.dtype.kind == second.dtype.kind) and bool(np.all(first == second))
+
+
+def describe_grid(grid: NDArray[Any], attrs: dict[Any, Any] | None = None) -> str:
+    """Say where a grid runs: ``from 1102 to 1552 nm``."""
+    if is_named(grid):
+        return listing(grid, 4)
+    first, last = (
+        f"{point:g}" if grid.dtype.kind == "f" else str(pd.Index([point])[0]).removesuffix(" 00:00:00")
+        for point in (grid[0], grid[-1])
+    )
+    return f"from {first} to {last} {(attrs or {}).get('units', '')}".rstrip()

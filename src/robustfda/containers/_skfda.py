@@ -1,0 +1,96 @@
+"""Conversions to and from scikit-fda, which takes seconds to import and so is imported at first use."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from robustfda.containers._frames import label_of, long_to_visits, subject_of_visit
+from robustfda.containers._grids import as_times, to_numbers
+from robustfda.containers._values import as_labels
+
+
+def is_skfda(obj: Any, class_name: str = "FData") -> bool:
+    """Tell whether `obj` is of a scikit-fda class, without importing scikit-fda."""
+    return any(base.__name__ == class_name and base.__module__.startswith("skfda") for base in type(obj).__mro__)
+
+
+def _check_domain(obj: Any) -> None:
+    if obj.dim_domain != 1:
+        raise ValueError(
+            f"This object has a domain of {obj.dim_domain} dimensions, and only curves are supported. "
+            "To treat each point as a variable, flatten it and use RobustPCA."
+        )
+
+
+def _names(names: Any) -> Any:
+    """Return scikit-fda's names, numbering those that it leaves as None."""
+    return as_labels(position if name is None else name for position, name in enumerate(names))
+
+
+def skfda_to_array(obj: Any, grid: Any) -> xr.DataArray:
+    """Read an FDataGrid, or evaluate an FDataBasis."""
+    if not (is_skfda(obj, "FDataGrid") or is_skfda(obj, "FDataBasis")):
+        raise TypeError(
+            f"Expected an FDataGrid or an FDataBasis, not {type(obj).__name__}. "
+            "For an FDataIrregular, use IrregularData.from_skfda."
+        )
+    _check_domain(obj)
+    if grid is None and is_skfda(obj, "FDataGrid"):
+        grid, values = obj.grid_points[0], obj.data_matrix
+    else:
+        grid = np.linspace(*obj.domain_range[0], max(101, 4 * obj.n_basis + 1)) if grid is None else as_times(grid)
+        values = obj(grid)
+    (argument,) = obj.argument_names
+    coords = {
+        "curve": _names(obj.sample_names),
+        "t": ("t", grid, {"long_name": argument} if argument else {}),
+        "channel": _names(obj.coordinate_names),
+    }
+    array = xr.DataArray(values, coords, ("curve", "t", "channel"), attrs={"title": obj.dataset_name} if obj.dataset_name else {})
+    return array if obj.dim_codomain > 1 else array.isel(channel=0, drop=True).rename(obj.coordinate_names[0])
+
+
+def _skfda_labels(labelled: xr.DataArray | xr.Dataset, value_name: Any) -> dict[str, Any]:
+    channels = [str(name) for name in labelled["channel"].values] if "channel" in labelled.dims else [value_name]
+    return {
+        "sample_names": [str(name) for name in labelled["curve"].values],
+        "argument_names": [labelled["t"].attrs.get("long_name")],
+        "coordinate_names": channels,
+        "dataset_name": labelled.attrs.get("title"),
+    }
+
+
+def array_to_skfda(array: xr.DataArray) -> Any:
+    """Return an FDataGrid, whose grid must rise."""
+    from skfda import FDataGrid
+
+    grid = to_numbers(array["t"].values)
+    order = np.argsort(grid)
+    return FDataGrid(array.values[:, order], grid[order], **_skfda_labels(array, array.name))
+
+
+def skfda_to_visits(obj: Any, repeated: str) -> xr.Dataset:
+    """Read an FDataIrregular."""
+    _check_domain(obj)
+    counts = np.diff(obj.start_indices, append=len(obj.points))
+    names = list(obj.coordinate_names)
+    frame = pd.DataFrame(obj.values).assign(id=np.repeat(np.arange(len(counts)), counts), t=obj.points[:, 0])
+    visits = long_to_visits(frame, "id", "t", list(range(len(names))), repeated)
+    visits = visits.reindex(curve=np.arange(len(counts)), fill_value={"n_visits": 0})
+    visits = visits.assign_coords(curve=_names(obj.sample_names))
+    visits["t"].attrs["long_name"] = obj.argument_names[0] or "t"
+    if len(names) > 1:
+        return visits.assign_coords(channel=_names(names))
+    visits["value"].attrs["long_name"] = names[0] or "value"
+    return visits
+
+
+def visits_to_skfda(visits: xr.Dataset) -> Any:
+    """Return an FDataIrregular."""
+    from skfda.representation import FDataIrregular
+
+    starts = np.searchsorted(subject_of_visit(visits), np.arange(visits.sizes["curve"]))
+    labels = _skfda_labels(visits, label_of(visits["value"], "value"))
+    return FDataIrregular(starts, to_numbers(visits["t"].values).copy(), visits["value"].values.copy(), **labels)

@@ -1,0 +1,122 @@
+"""Turn what users pass as values, ids and covariates into clean arrays."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from robustfda._checks import curves_have, listing
+
+# The containers and the results have dimensions and variables of these names.
+RESERVED = frozenset(
+    "curve t channel component visit value n_visits quadrature_weight "  # noqa: SIM905
+    "score_distance orthogonal_distance outlier outlying_visit residual visit_id prediction lower upper".split()
+)
+
+
+def _is_text(cell: Any) -> bool:
+    if not isinstance(cell, str | bytes):
+        return False
+    try:
+        float(cell)
+    except ValueError:
+        return True
+    return False
+
+
+def as_floats(values: Any, ids: Any = None) -> NDArray[np.float64]:
+    """Return `values` as floats, without a copy if they are already. Masked and missing cells become NaN."""
+    if isinstance(values, np.ma.MaskedArray):
+        values = values.astype(float).filled(np.nan)
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise ValueError(
+            "The curves differ in length. Pad them with NaN, or use IrregularData.from_long."
+        ) from None
+    if array.dtype.kind == "c":
+        raise ValueError("Complex data not supported. Put the real and imaginary parts in two channels.")
+    if array.dtype.kind in "Mm":
+        raise ValueError("The values are dates or durations. Convert them to numbers.")
+    if array.dtype.kind in "OUS" and array.ndim:
+        text = np.vectorize(_is_text, otypes=[bool])(array)
+        if text.any():
+            rows = np.flatnonzero(text.reshape(len(text), -1).any(axis=1))
+            named = rows if ids is None or len(ids) != len(text) else pd.unique(np.asarray(ids)[rows])
+            raise ValueError(
+                f"{curves_have(named)} text where numbers are due, such as {listing(array[text][:1])}. "
+                "Write missing values as NaN, and move labels to the ids or the covariates."
+            )
+        array = np.where(pd.isna(array), np.nan, array.astype(object))
+    return array.astype(np.float64, copy=False)
+
+
+def refuse_infinite(values: NDArray[np.float64], ids: NDArray[Any]) -> None:
+    """Refuse infinities, and numbers whose squares would be infinite."""
+    with np.errstate(invalid="ignore"):
+        rows = ((values > 1e150) | (values < -1e150)).any(axis=tuple(range(1, values.ndim)))
+    if rows.any():
+        raise ValueError(
+            f"{curves_have(pd.unique(ids[rows]))} infinite values, or values beyond 1e150. "
+            "Correct them, or mark them as missing with NaN."
+        )
+
+
+def as_labels(labels: Any) -> NDArray[Any]:
+    """Return a new plain array of labels, whatever pandas type they came in."""
+    if isinstance(labels, np.ndarray) and labels.ndim == 1 and labels.dtype.kind in "iufbMm":
+        return labels.copy()
+    series = pd.Series(list(labels))
+    if isinstance(series.dtype, pd.DatetimeTZDtype):
+        series = series.dt.tz_convert(None)
+    if isinstance(series.dtype, np.dtype) and series.dtype.kind in "iufbMm":
+        return series.to_numpy(copy=True)
+    plain = (item.item() if isinstance(item, np.generic) else item for item in series)
+    return np.array(
+        [item if item is None or isinstance(item, str | int | float) else np.nan if item is pd.NA else str(item) for item in plain],
+        dtype=object,
+    )
+
+
+def free_name(name: Any) -> str:
+    """Return a covariate's name, with an underscore added if the results use that name."""
+    if str(name) in RESERVED:
+        warnings.warn(f"The name {name!r} is used by the results, so that covariate is now '{name}_'.", stacklevel=4)
+        return f"{name}_"
+    return str(name)
+
+
+def covariate_coords(covariates: Mapping[Any, Any] | pd.DataFrame | None, n_curves: int) -> dict[str, Any]:
+    """Return coordinates along ``curve``, one for each covariate."""
+    coords = {}
+    for name, column in ({} if covariates is None else covariates).items():
+        if np.ndim(column) != 1 or len(column) != n_curves:
+            raise ValueError(f"The covariate {name!r} must have one value for each of the {n_curves} curves.")
+        coords[free_name(name)] = ("curve", as_labels(column))
+    return coords
+
+
+def select_positions(key: Any, ids: NDArray[Any]) -> Any:
+    """Turn the key of ``data[key]`` into a slice or an array of positions."""
+    if isinstance(key, tuple):  # scikit-learn's splitters index with data[rows, ...]
+        if any(part is not Ellipsis and not (isinstance(part, slice) and part == slice(None)) for part in key[1:]):
+            raise IndexError("Indexing selects whole curves. To select times, use interp() or to_xarray().sel().")
+        key = key[0]
+    if isinstance(key, slice):
+        return key
+    key = np.atleast_1d(np.asarray(key))
+    if key.dtype.kind in "OUSM":
+        return positions_of(key, ids)
+    return np.arange(len(ids))[key if len(key) else key.astype(int)]
+
+
+def positions_of(wanted: Any, ids: NDArray[Any]) -> NDArray[np.intp]:
+    """Return the positions of the curves with the `wanted` ids."""
+    wanted = as_labels(np.atleast_1d(wanted) if np.ndim(wanted) == 0 else wanted)
+    positions, missing = pd.Index(ids).get_indexer_non_unique(pd.Index(wanted))
+    if len(missing):
+        raise KeyError(f"No curve has the id {listing(wanted[missing])}. The ids are {listing(ids)}.")
+    return positions

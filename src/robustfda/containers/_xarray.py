@@ -1,0 +1,116 @@
+"""Bring any DataArray of curves to the one form that `FunctionalData` wraps."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from robustfda._checks import listing
+from robustfda.containers._grids import as_times, check_grid, grid_from_labels
+from robustfda.containers._values import as_floats, as_labels, covariate_coords, free_name, refuse_infinite
+
+DIMS = ("curve", "t", "channel")
+WEIGHT = "quadrature_weight"
+
+
+def build(values: Any, grid: Any, ids: Any, weights: Any, covariates: Any) -> xr.DataArray:
+    """Label an array. One-dimensional `values` are a single curve."""
+    values = values.data if isinstance(values, xr.DataArray) else values
+    if not hasattr(values, "__dask_graph__"):
+        values = as_floats(values, ids)
+    values = values[None] if values.ndim == 1 else values
+    if values.ndim not in (2, 3):
+        raise ValueError(
+            f"The values must have shape (curves, points) or (curves, points, channels), not {values.shape}. "
+            "Domains of two or more dimensions are not supported."
+        )
+    coords = covariate_coords(covariates, len(values))
+    if grid is not None and not (np.ndim(grid) == 1 and all(isinstance(point, str) for point in grid)):
+        grid = as_times(grid)
+    for name, argument, labels, axis in (("curve", "ids", ids, 0), ("t", "grid", grid, 1), (WEIGHT, "weights", weights, 1)):
+        if labels is None:
+            continue
+        if isinstance(labels, str) or len(labels) != values.shape[axis]:
+            raise ValueError(
+                f"{argument} has length {len(labels)}, but the values have {values.shape[axis]} "
+                f"{('curves', 'points')[axis]}. Each row must be one curve: transpose the values if need be."
+            )
+        coords[name] = (DIMS[axis], as_labels(labels))
+    return xr.DataArray(values, coords, DIMS[: values.ndim])
+
+
+def _assign_roles(array: xr.DataArray, dim: Hashable | None, channel: Hashable | None) -> list[Hashable]:
+    """Return the array's dimensions in the order curve, t, channel."""
+    dims = list(array.dims)
+    if dim is None:
+        dim = next((name for name in ("t", "time") if name in dims), dims[1] if len(dims) == 2 else None)
+    if dim not in dims or (channel is not None and (channel not in dims or channel == dim)):
+        raise ValueError(f"The dimensions are {listing(dims)}. Name the one that the curves run along with dim=.")
+    others = [name for name in dims if name != dim]
+    if len(others) > 2:
+        raise ValueError(
+            f"The array has the dimensions {listing(dims)}, but domains of two or more dimensions are not "
+            "supported. Select or stack until only curves, one grid and perhaps channels remain."
+        )
+    if channel is None and len(others) == 2:
+        channel = "channel" if "channel" in others else others[0] if others[1] == "curve" else others[1]
+    return [next(name for name in others if name != channel), dim, *([] if channel is None else [channel])]
+
+
+def rename_dims(array: xr.DataArray, dim: Hashable | None, channel: Hashable | None) -> xr.DataArray:
+    """Give the dimensions their standard names, and keep the old ones as labels."""
+    if not isinstance(array, xr.DataArray):
+        raise TypeError(f"from_xarray takes a DataArray, not {type(array).__name__}. Select one variable of a Dataset.")
+    if array.ndim == 1 or (array.ndim == 2 and channel is not None):
+        array = array.expand_dims("curve")
+    roles = _assign_roles(array, dim, channel)
+    renamed = dict(zip(roles, DIMS, strict=False))
+    coords: dict[str, Any] = {}
+    for name, coord in array.coords.items():
+        if name in renamed:
+            label = {} if name == renamed[name] else {"long_name": str(name)}
+            coords[renamed[name]] = (renamed[name], coord.values, label | coord.attrs)
+        else:
+            dims = [renamed[old] for old in coord.dims]
+            coords[WEIGHT if name == WEIGHT else free_name(name)] = (dims, np.array(coord.values), coord.attrs)
+    return xr.DataArray(array.transpose(*roles).data, coords, DIMS[: len(roles)], name=array.name, attrs=array.attrs)
+
+
+def _read_grid(array: xr.DataArray) -> tuple[Any, dict[Any, Any]]:
+    if "t" not in array.coords:
+        return np.linspace(0, 1, array.sizes["t"]), {}
+    labels, attrs = array["t"].values, dict(array["t"].attrs)
+    if labels.dtype.kind in "fiuMm":
+        return as_times(labels), attrs
+    if WEIGHT in array.coords and all(isinstance(label, str) for label in labels):
+        return as_labels(labels), attrs  # the variables of a table
+    grid, units = grid_from_labels(labels) or (as_times(labels), {})
+    return grid, units | attrs
+
+
+def validate(array: xr.DataArray) -> xr.DataArray:
+    """Check an array with the standard dimensions, and return a read-only copy. A lazy array stays lazy."""
+    if 0 in array.shape[1:]:
+        raise ValueError("The curves have no points.")
+    ids = as_labels(array["curve"].values)
+    grid, attrs = _read_grid(array)
+    check_grid(grid)
+    if array.chunks is None:
+        values = np.array(as_floats(array.values, ids), order="C")
+        refuse_infinite(values, ids)
+        values.flags.writeable = False
+    elif array.dtype.kind in "fiub":
+        values = array.chunk(dict.fromkeys(array.dims[1:], -1)).data.astype(float)
+    else:
+        raise ValueError(f"The values must be real numbers, not {array.dtype}.")
+    coords: dict[Any, Any] = dict(array.coords.variables)
+    coords |= {"curve": ("curve", ids, array["curve"].attrs), "t": ("t", grid, attrs)}
+    if array.ndim == 3:
+        coords["channel"] = ("channel", as_labels(array["channel"].values), array["channel"].attrs)
+    if WEIGHT in coords:
+        weights = np.array(coords[WEIGHT].values, dtype=float)
+        if not np.all((weights > 0) & np.isfinite(weights)):
+            raise ValueError("The weights must be positive and finite. To ignore a point, leave it out of the grid.")
+        coords[WEIGHT] = ("t", weights)
+    return xr.DataArray(values, coords, array.dims, name=array.name, attrs=array.attrs)

@@ -1,0 +1,207 @@
+"""The fit that RobustFPCA and RobustPCA share: centre, set outliers aside, find components, measure them."""
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from robustfda._checks import check_count, check_flag, check_fraction, check_option, draw_seed
+from robustfda._numerics.arrays import Indices, Mask, Matrix, Vector, round_off
+from robustfda._numerics.centers import CENTERS
+from robustfda._numerics.distances import Subspace, residual_norms, residual_variance, trimming_factor
+from robustfda._numerics.eigen import classical_components, stand_in
+from robustfda._numerics.scales import Scale, get_scale
+from robustfda._numerics.search import count_dimensions, pursue
+from robustfda._numerics.spaces import Space
+from robustfda._numerics.trimming import LEVEL, Fence, find_regular, in_sample_space
+from robustfda.containers._boundary import Sample
+from robustfda.linear import _chunked
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """The checked options of a projection-pursuit estimator."""
+
+    scale: Scale
+    center: str
+    refine: bool
+    reweight: bool
+    seed: int
+
+    @classmethod
+    def of(cls, model: Any) -> "Recipe":
+        """Read and check an estimator's options."""
+        scale = get_scale(model.scale)
+        return cls(
+            scale,
+            check_option("center", model.center, ["auto", *CENTERS]),
+            check_option("solver", model.solver, ["refined", "candidates"]) == "refined",
+            check_flag("reweight", model.reweight) and not scale.classical,
+            draw_seed(model.random_state),
+        )
+
+    @property
+    def ends_classically(self) -> bool:
+        """Whether the final components solve an eigenproblem."""
+        return self.reweight or (self.scale.classical and self.refine)
+
+    def find_components(
+        self, points: Matrix, subsets: Sequence[Indices | slice], space: Space, count: int, floor: float
+    ) -> Iterator[Matrix]:
+        """Yield up to `count` components of each subset of `points`."""
+        if self.ends_classically:
+            return classical_components(points, subsets, space, count, floor)
+        options: dict[str, Any] = {"refine": self.refine, "floor": floor, "seed": self.seed}
+        return (pursue(points[subset], space, self.scale, count, **options) for subset in subsets)
+
+
+def check_n_components(n_components: Any, n_curves: int, width: int) -> int | float:
+    """Return a count that data of this shape can hold, or a fraction."""
+    if not isinstance(n_components, Integral):
+        return check_fraction("n_components, unless it is a whole number,", n_components)
+    count = check_count("n_components", n_components)
+    if count > (most := min(n_curves - 1, width)):
+        cause = f"Too few curves: {n_curves} curves" if most < width else f"Too few points: {width} feature(s)"
+        raise ValueError(f"{cause} hold at most {most} components, not {count}. Lower n_components.")
+    return count
+
+
+def too_few_components(found: int, count: int, remedy: str = "") -> ValueError:
+    """Explain why the data ran out of components."""
+    if found == 0:
+        return ValueError(
+            "The scale is zero in every direction: half of the curves or more are identical. "
+            "Remove the duplicated curves, or use scale='sd' if the rest differ."
+        )
+    return ValueError(
+        f"n_components is {count}, but the data hold only {found}: in every further direction the scale of the "
+        f"regular curves is zero. Set n_components to at most {found}{remedy}."
+    )
+
+
+def grow_until(fit: Callable[[int], tuple[Subspace, float]], fraction: float, most: int) -> int:
+    """Return the fewest components that explain `fraction` of the total, or all there are if none do."""
+    count = min(4, most)
+    while True:
+        subspace, total = fit(count)
+        reached = np.cumsum(subspace.variances) >= (fraction - 1e-12) * total
+        found = len(reached)
+        if reached.any() or found < count or count == most:
+            break
+        count = min(2 * count, most)
+    # A robust total shifts a little with the number of components, so the fit of each size has the last word.
+    first = int(np.argmax(reached)) + 1 if reached.any() else found
+    for count in range(first, found):
+        subspace, total = fit(count)
+        if subspace.variances.sum() >= (fraction - 1e-12) * total:
+            return count
+    return found
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Curves made ready for the search."""
+
+    recipe: Recipe
+    center: Vector
+    # All the curves in memory, centred, and which of them are regular.
+    points: Matrix
+    regular: Mask
+    # The rows that the final fit sees: the regular points, or a stand-in with their covariance.
+    training: Matrix
+    floor: float
+    # The number of components in which outliers were sought, 0 if they were not.
+    dimension: int = 0
+    # Curves of a heavy tail, pulled in. They help to place the components, but not to measure them.
+    tail: Matrix | None = None
+
+    @classmethod
+    def prepare(cls, rows: Matrix, factors: Vector, recipe: Recipe, count: int) -> "Problem":
+        """Centre the curves and, if the recipe reweights, find the regular ones."""
+        points = rows * factors
+        automatic = "mean" if recipe.scale.classical else "spatial_median"
+        center = CENTERS[automatic if recipe.center == "auto" else recipe.center](points)
+        points -= center
+        floor = round_off(points, center)
+        if not recipe.reweight:
+            return cls(recipe, center, points, np.ones(len(points), dtype=bool), points, floor)
+        verdict = find_regular(
+            in_sample_space(points), recipe.scale, count, refine=recipe.refine, floor=floor, seed=recipe.seed
+        )
+        if verdict.dimension == 0:
+            raise too_few_components(0, count)
+        training = points[verdict.regular]
+        shift = CENTERS["mean" if recipe.center == "auto" else recipe.center](training)
+        points -= shift
+        training -= shift
+        center, pulled = center + shift, verdict.shrinkage > 0
+        tail = points[~verdict.regular][pulled] * verdict.shrinkage[pulled, None] if pulled.any() else None
+        return cls(recipe, center, points, verdict.regular, training, round_off(training, center), verdict.dimension, tail)
+
+    @classmethod
+    def of(cls, sample: Sample, factors: Vector, recipe: Recipe, count: int) -> "Problem":
+        """Prepare curves in memory, or lazy ones from a sample and one pass of sums."""
+        if not sample.is_lazy:
+            return cls.prepare(sample.rows, factors, recipe, count)
+        rows = _chunked.draw_rows(sample, recipe.seed)
+        if len(rows) == len(sample.rows):
+            return cls.prepare(rows, factors, recipe, count)
+        if not recipe.ends_classically:
+            raise ValueError(
+                "Projection pursuit alone needs every curve in memory. Keep reweight=True and solver='refined' "
+                "for lazy data, or load the curves first with to_xarray().compute()."
+            )
+        problem = cls.prepare(rows, factors, recipe, count)
+        fence = Fence.around(problem.points, problem.regular, problem.dimension, problem.floor)[0] if recipe.reweight else None
+        mean, covariance = _chunked.regular_moments(sample, factors, problem.center, fence)
+        center = mean if recipe.center in ("auto", "mean") else problem.center
+        return replace(problem, center=center, points=problem.points + (problem.center - center), training=stand_in(covariance), tail=None)
+
+    @property
+    def most_components(self) -> int:
+        """The number of components that the shape of the data allows."""
+        return min(len(self.training) - 1, self.training.shape[1])
+
+    def fit(self, space: Space, count: int) -> tuple[Subspace, float]:
+        """Return up to `count` components with their variances, and the total variance."""
+        recipe, rows = self.recipe, self.training
+        if type(space) is not Space:  # a smooth direction can have scores without being in the data
+            count = count_dimensions(rows, count, self.floor)
+        seen = rows if self.tail is None else np.vstack([rows, self.tail])
+        directions = next(recipe.find_components(seen, [slice(None)], space, count, self.floor)) if count else rows[:0]
+        scores = directions @ rows.T
+        if recipe.reweight or recipe.scale.classical:
+            factor = trimming_factor(LEVEL, self.dimension) if recipe.reweight else 1.0
+            variances = factor * scores.var(axis=1, ddof=1)
+            # Smooth components need not be orthogonal, so their variances can add up to more than the trace.
+            total = max(factor * float(rows.var(axis=0, ddof=1).sum()), float(variances.sum()))
+        else:
+            variances = recipe.scale.of_rows(scores) ** 2
+            total = float(variances.sum()) + residual_variance(residual_norms(rows, directions, self.floor))
+        found = int(np.cumprod(variances > self.floor**2).sum())
+        return Subspace(self.center, directions[:found], variances[:found], self.floor), total
+
+    def resolve(self, n_components: int | float, space: Space) -> int:
+        """Turn a fraction of variance into a count."""
+        if isinstance(n_components, int):
+            return n_components
+        return max(grow_until(lambda count: self.fit(space, count), n_components, self.most_components), 1)
+
+    def solve(self, space: Space, n_components: int | float | None) -> tuple[Subspace, float]:
+        """Return exactly the components asked for; for None, all that the data hold."""
+        count = self.most_components if n_components is None else self.resolve(n_components, space)
+        subspace, total = self.fit(space, count)
+        found = len(subspace.variances)
+        if found == 0 or (found < count and n_components is not None):
+            remedy = "" if type(space) is Space else ", or smooth less"
+            raise too_few_components(found, count, remedy + (", or try reweight=False" if not self.regular.all() else ""))
+        if isinstance(n_components, float) and (share := subspace.variances.sum() / total) < n_components - 1e-9:
+            warnings.warn(
+                f"All {found} components explain {share:.1%} of the variance, short of n_components={n_components}. "
+                "The rest is too rough for this smoothing: ask for less, or use method='raw'.",
+                stacklevel=3,
+            )
+        return subspace, total

@@ -1,0 +1,89 @@
+"""Spherical principal components."""
+
+from collections.abc import Callable
+from typing import Any, Self
+
+import numpy as np
+
+from robustfda._numerics.arrays import Vector, round_off
+from robustfda._numerics.centers import spatial_median
+from robustfda._numerics.distances import Subspace, residual_norms, residual_variance
+from robustfda._numerics.scales import get_scale
+from robustfda._numerics.spherical import spherical_axes
+from robustfda.containers._boundary import Sample
+from robustfda.linear._base import Projection
+from robustfda.linear._problem import check_n_components, grow_until, too_few_components
+
+
+class SphericalPCA(Projection):
+    """Principal components after each curve is moved onto a sphere about the spatial median.
+
+    The method of Locantore et al. (1999) is quick and has nothing to tune. It bounds the pull of each
+    outlier but does not remove it, so a large cluster of outliers can still tilt it.
+
+    Parameters
+    ----------
+    n_components : int or float, default=2
+        A number of components, or the fraction of the robust variance that they must explain.
+    scale : {"mad", "mscale", "qn", "sd"} or callable
+        Estimates the variances from the scores, since sphering distorts the eigenvalues.
+    level : float, default=0.99
+        As in `RobustFPCA`.
+
+    Attributes
+    ----------
+    components_, center_ : FunctionalData or ndarray
+        Curves if the input was a container; arrays if it was an array or a DataFrame, which count as tables.
+    scores_, explained_variance_, explained_variance_ratio_, n_components_, outliers_
+        As in `RobustFPCA`.
+
+    Examples
+    --------
+    >>> import robustfda as rf
+    >>> rf.SphericalPCA(2).fit(rf.datasets.load_octane()).components_.shape
+    (2, 226)
+    """
+
+    def __init__(
+        self, n_components: int | float = 2, scale: str | Callable[[Vector], float] = "mad", *, level: float = 0.99
+    ) -> None:
+        self.n_components = n_components
+        self.scale = scale
+        self.level = level
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Find the components.
+
+        Parameters
+        ----------
+        X : FunctionalData, DataArray, scikit-fda object, DataFrame or array
+            Complete curves, or a table.
+        y : ignored
+        """
+        scale = get_scale(self.scale)
+        sample = self._read_training(X, least=3)
+        wanted = check_n_components(self.n_components, *sample.rows.shape)
+        points = sample.load() * self._factors
+        center = spatial_median(points)
+        points -= center
+        floor = round_off(points, center)
+
+        def fit(count: int) -> tuple[Subspace, float]:
+            axes = spherical_axes(points, count, floor)
+            variances = scale.of_rows(axes @ points.T) ** 2
+            found = int(np.cumprod(variances > floor**2).sum())
+            total = float(variances.sum()) + residual_variance(residual_norms(points, axes, floor))
+            return Subspace(center, axes[:found], variances[:found], floor), total
+
+        most = min(len(points) - 1, points.shape[1])
+        count = wanted if isinstance(wanted, int) else max(grow_until(fit, wanted, most), 1)
+        subspace, total = fit(count)
+        if len(subspace.variances) < count:
+            raise too_few_components(len(subspace.variances), count)
+        self._publish(sample, subspace, total)
+        return self
+
+    def _publish(self, sample: Sample, subspace: Subspace, total: float) -> None:
+        super()._publish(sample, subspace, total)
+        if not sample.is_container:
+            self.center_, self.components_ = np.array(self.center_)[0], np.array(self.components_)

@@ -1,0 +1,79 @@
+"""Robust scales. Each estimates the standard deviation of normal data, and resists up to half outliers."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from robustfda._numerics import scales as _scales
+from robustfda._numerics.arrays import Matrix, Vector
+from robustfda.containers._values import as_floats
+
+__all__ = ["mad", "mscale", "qn"]
+
+
+def _along(function: Callable[[Matrix], Vector], x: ArrayLike, axis: int | None) -> Any:
+    values = as_floats(x)
+    values = values.ravel() if axis is None or values.ndim == 0 else np.moveaxis(values, axis, -1)
+    if values.shape[-1] < 2:
+        raise ValueError(f"A scale needs at least 2 values along the axis, not {values.shape[-1]}.")
+    if not np.isfinite(values).all():
+        raise ValueError("The values include NaN or infinity. Leave those out first.")
+    return function(values.reshape(-1, values.shape[-1])).reshape(values.shape[:-1])[()]
+
+
+def mad(x: ArrayLike, axis: int | None = 0) -> Any:
+    """Return 1.4826 times the median absolute deviation from the median.
+
+    Parameters
+    ----------
+    x : array-like
+    axis : int or None, default=0
+        The axis to reduce; None reduces them all.
+
+    Examples
+    --------
+    >>> import robustfda as rf
+    >>> print(rf.scales.mad([1, 2, 3, 4, 1000]).round(4))
+    1.4826
+    """
+    return _along(_scales.mad, x, axis)
+
+
+def qn(x: ArrayLike, axis: int | None = 0) -> Any:
+    """Return Qn: 2.21914 times about the first quartile of the pairwise distances, in O(n log n).
+
+    No small-sample factor is applied; R's pcaPP and robustbase apply one.
+
+    Parameters
+    ----------
+    x : array-like
+    axis : int or None, default=0
+        The axis to reduce; None reduces them all.
+
+    Examples
+    --------
+    >>> import robustfda as rf
+    >>> print(rf.scales.qn([1, 2, 3, 4, 1000]).round(4))
+    2.2191
+    """
+    return _along(_scales.qn, x, axis)
+
+
+def mscale(x: ArrayLike, axis: int | None = 0) -> Any:
+    """Return the s at which the bisquare loss of (x − median) / 1.547645 s has the mean 1/2.
+
+    Parameters
+    ----------
+    x : array-like
+    axis : int or None, default=0
+        The axis to reduce; None reduces them all.
+
+    Examples
+    --------
+    >>> import robustfda as rf
+    >>> bool(rf.scales.mscale([1, 2, 3, 4, 1000]) < 2)
+    True
+    """
+    return _along(_scales.mscale, x, axis)
