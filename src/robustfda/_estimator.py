@@ -40,15 +40,19 @@ class Estimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         sample = read_sample(X, table=self._arrays_are_tables)
         if (n := len(sample.rows)) < least:
             raise ValueError(f"Too few curves: {type(self).__name__} needs at least {least}, and has {n} (n_samples={n}).")
-        validate_data(self, X if isinstance(X, pd.DataFrame) else sample.rows, skip_check_array=True)
+        self._record_columns(X, sample.rows.shape[1])
         self._domain = sample.domain
         return sample
 
-    def _read_new(self, X: Any) -> Sample:
+    def _record_columns(self, X: Any, width: int) -> None:
+        """Set scikit-learn's `n_features_in_`, and `feature_names_in_` for a frame."""
+        validate_data(self, X if isinstance(X, pd.DataFrame) else np.empty((0, width)), skip_check_array=True)
+
+    def _read_new(self, X: Any, *, gaps: bool = False) -> Sample:
         check_is_fitted(self)
         if isinstance(X, pd.DataFrame) and hasattr(self, "feature_names_in_"):
             validate_data(self, X, reset=False, skip_check_array=True)
-        sample = read_sample(X, table=self._arrays_are_tables)
+        sample = read_sample(X, table=self._arrays_are_tables, gaps=gaps)
         if not sample.has_grid and sample.rows.shape[1] != self.n_features_in_:
             raise ValueError(
                 f"X has {sample.rows.shape[1]} features, but {type(self).__name__} is expecting "

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy.interpolate import BSpline
@@ -16,6 +17,7 @@ def bspline_basis(size: int) -> BSpline:
     return BSpline(knots, np.eye(size), degree)
 
 
+@cache
 def bspline_roughness(size: int) -> Matrix:
     """Return the integrals of b″ b″ over [0, 1], exactly, by Gauss's two-point rule on each piece."""
     if size < 3:
@@ -25,6 +27,12 @@ def bspline_roughness(size: int) -> Matrix:
     nodes = (np.arange(pieces)[:, None] + 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)).ravel() / pieces
     second = basis(nodes, nu=2)
     return second.T @ second / (2 * pieces)
+
+
+def extend_straight(spline: BSpline, at: Vector) -> Matrix:
+    """Evaluate a vector-valued spline on [0, 1], and follow its tangents beyond."""
+    inside = np.clip(at, 0, 1)
+    return spline(inside) + (at - inside)[:, None] * spline(inside, nu=1)
 
 
 def _bsplines(unit_grid: Vector, size: int) -> Matrix:

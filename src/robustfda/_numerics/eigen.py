@@ -78,29 +78,34 @@ def _davidson(root: Matrix, penalty: Roughness, count: int, total: float) -> Mat
     return axes[:count]
 
 
+def _axes_from_gram(coordinates: Matrix, subsets: Sequence[Indices | slice], count: int, floor: float) -> list[Matrix]:
+    """Return the principal axes of many subsets of a few long rows, from one matrix of inner products."""
+    gram, mixes = coordinates @ coordinates.T, []
+    for subset in subsets:
+        block = gram[subset][:, subset]
+        means = block.mean(axis=0)
+        values, vectors = top_eigenpairs(block - means - means[:, None] + means.mean(), count)
+        real = values > max(1e-13 * values[0], len(block) * floor**2)
+        mixes.append(np.zeros((np.count_nonzero(real), len(gram))))
+        mixes[-1][:, subset] = vectors[real]
+    return np.split(unit_rows(np.vstack(mixes) @ coordinates), np.cumsum([len(mix) for mix in mixes])[:-1])
+
+
+def _axes(rows: Matrix, penalty: Roughness | None, count: int, floor: float) -> Matrix:
+    rows = rows - rows.mean(axis=0)
+    if penalty is None:
+        return principal_axes(rows, count, floor)
+    return _penalized_axes(rows / np.sqrt(len(rows) - 1), penalty, count)
+
+
 def classical_components(
     points: Matrix, subsets: Sequence[Indices | slice], space: Space, count: int, floor: float
 ) -> Iterator[Matrix]:
     """Yield up to `count` classical components, as unit curves, for each subset of the rows of `points`."""
     coordinates = space.coordinates(points)
-    share_gram = len(subsets) > 1 and coordinates.shape[1] > len(points) and space.penalty is None
-    gram = coordinates @ coordinates.T if share_gram else None
-    for subset in subsets:
-        if gram is not None:
-            block = gram[subset][:, subset]
-            means = block.mean(axis=0)
-            values, vectors = top_eigenpairs(block - means - means[:, None] + means.mean(), count)
-            mixes = np.zeros((len(vectors), len(points)))
-            mixes[:, subset] = vectors
-            real = values > max(1e-13 * values[0], len(block) * floor**2)
-            yield space.curves(unit_rows(mixes[real] @ coordinates))
-            continue
-        rows = coordinates[subset]
-        rows = rows - rows.mean(axis=0)
-        if space.penalty is None:
-            yield space.curves(principal_axes(rows, count, floor))
-        else:
-            yield space.curves(_penalized_axes(rows / np.sqrt(len(rows) - 1), space.penalty, count))
+    if len(subsets) > 1 and coordinates.shape[1] > len(points) and space.penalty is None:
+        return map(space.curves, _axes_from_gram(coordinates, subsets, count, floor))
+    return (space.curves(_axes(coordinates[subset], space.penalty, count, floor)) for subset in subsets)
 
 
 def stand_in(covariance: Matrix) -> Matrix:

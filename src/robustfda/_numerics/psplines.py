@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import eigh
 
 from robustfda._numerics.arrays import Matrix, Vector
-from robustfda._numerics.bases import bspline_basis, bspline_roughness
+from robustfda._numerics.bases import bspline_basis, bspline_roughness, extend_straight
 from robustfda._numerics.scales import bisquare_weights, mad_about_zero
 
 MIN_POINTS = 5
@@ -59,6 +59,5 @@ def smooth_series(times: Vector, values: Vector, at: Vector, robust: bool) -> Ve
         residuals = (values - design @ coefficients) / np.sqrt(np.maximum(1 - leverages, 0.05))
         weights = bisquare_weights(residuals / (_RADIUS * max(mad_about_zero(residuals), least)))
         coefficients, leverages = _fit(design, roughness, values, weights)
-    inside = np.clip(unit_at, 0, 1)
-    smooth = level + (basis(inside) + (unit_at - inside)[:, None] * basis(inside, nu=1)) @ coefficients
-    return np.where(np.abs(unit_at - inside) <= 3 / (len(times) - 1), smooth, np.nan)
+    smooth = level + extend_straight(basis, unit_at) @ coefficients
+    return np.where(np.abs(unit_at - 0.5) <= 0.5 + 3 / (len(times) - 1), smooth, np.nan)

@@ -6,40 +6,49 @@ from robustfda._numerics.arrays import Matrix, Vector, row_norms, subsample, uni
 from robustfda._numerics.ascent import Objective, climb
 from robustfda._numerics.scales import Scale
 from robustfda._numerics.spaces import Space
+from robustfda._numerics.threads import share_among_threads
 
 # The refined solver starts from at most this many curves, which keeps its cost linear in their number.
 MAX_CANDIDATES = 1000
 # Projections are made this many at a time: enough for BLAS to run at full speed, and far from n × n.
-_BLOCK_ENTRIES = 2**21
+_BLOCK_ENTRIES = 2**20
+_WORTH_THREADS = 500_000
+
+
+def _scan(objective: Objective, candidates: Matrix, part: range, best: float) -> tuple[float, int]:
+    """Return the highest objective above `best` among `part` of the candidates, and its index, or -1.
+
+    Only a candidate that might beat the best so far has its scale computed. Blocks start small, so that
+    the bar is already high when the large ones come.
+    """
+    points, scale = objective.points, objective.scale
+    buffer = np.empty((min(max(16, _BLOCK_ENTRIES // len(points)), 256, len(part)), len(points)))
+    winner, start = -1, part.start
+    while start < part.stop:
+        size = min(max(4, 3 * start), len(buffer), part.stop - start)
+        block = candidates[start : start + size]
+        rows, costs = np.matmul(block, points.T, out=buffer[:size]), objective.penalties(block)
+        alive = np.arange(size)
+        if scale.screen is not None and best > -np.inf:
+            # The margin leaves it to the exact scale to decide anything within round-off.
+            alive = np.flatnonzero(scale.screen(rows, (1 - 1e-9) * np.sqrt(np.maximum(best + costs, 0))))
+        if len(alive):
+            values = scale.of_rows(rows[alive]) ** 2 - costs[alive]
+            top = np.argmax(values)
+            if values[top] > best:
+                winner, best = start + int(alive[top]), float(values[top])
+        start += size
+    return best, winner
 
 
 def best_candidate(objective: Objective, candidates: Matrix) -> int:
-    """Return the index of the unit row of `candidates` with the highest objective.
-
-    Only a candidate that might beat the best so far has its scale computed. The first groups are small,
-    so that the bar is already high when the large ones come.
-    """
-    points, scale = objective.points, objective.scale
-    penalties = objective.penalties(candidates)
-    winner, best = 0, -np.inf
-    step = min(max(16, _BLOCK_ENTRIES // len(points)), 512)
-    for start in range(0, len(candidates), step):
-        projections = candidates[start : start + step] @ points.T
-        first = 0
-        while first < len(projections):
-            last = first + max(4, 3 * (start + first))
-            rows, costs = projections[first:last], penalties[start : start + step][first:last]
-            alive = np.arange(len(rows))
-            if scale.screen is not None and best > -np.inf:
-                # The margin leaves it to the exact scale to decide anything within round-off.
-                alive = np.flatnonzero(scale.screen(rows, (1 - 1e-9) * np.sqrt(np.maximum(best + costs, 0))))
-            if len(alive):
-                values = scale.of_rows(rows[alive]) ** 2 - costs[alive]
-                top = np.argmax(values)
-                if values[top] > best:
-                    winner, best = start + first + int(alive[top]), values[top]
-            first = last
-    return winner
+    """Return the index of the unit row of `candidates` with the highest objective."""
+    count, head = len(candidates), 64
+    if objective.scale.screen is None or (count - head) * len(objective.points) < _WORTH_THREADS:
+        return _scan(objective, candidates, range(count), -np.inf)[1]
+    first = _scan(objective, candidates, range(head), -np.inf)
+    rest = share_among_threads(lambda part: _scan(objective, candidates, part, first[0]), range(head, count))
+    return max([first, *rest], key=lambda result: result[0])[1]
 
 
 def _deflate(candidates: Matrix, lengths: Vector, direction: Vector) -> tuple[Matrix, Vector]:

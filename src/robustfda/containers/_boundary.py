@@ -13,13 +13,13 @@ from sklearn.utils import check_array
 from robustfda._checks import curves_have, listing
 from robustfda._numerics.arrays import Matrix, Vector
 from robustfda._numerics.roughness import trapezoid_weights
-from robustfda.containers._frames import coords_along
+from robustfda.containers._frames import array_to_visits, coords_along
 from robustfda.containers._functional import FunctionalData
 from robustfda.containers._grids import check_grid, describe_grid, grid_from_labels, is_named, same_grid, to_numbers
 from robustfda.containers._irregular import IrregularData
 from robustfda.containers._skfda import is_skfda
 from robustfda.containers._values import as_floats, as_labels, refuse_infinite
-from robustfda.containers._xarray import WEIGHT
+from robustfda.containers._xarray import DIMS, WEIGHT
 
 
 def flatten(values: Any) -> Any:
@@ -71,16 +71,20 @@ class Domain:
         """Undo `flatten`."""
         return rows if self.channels is None else rows.reshape(len(rows), self.n_channels, -1).transpose(0, 2, 1)
 
-    def wrap(self, rows: Any, labels: dict[str, Any], name: str | None = None) -> FunctionalData:
-        """Label flat rows as curves. With a `name` they are another quantity, so the data's units stay off."""
+    def label(self, rows: Any, labels: dict[str, Any], name: str | None = None) -> xr.DataArray:
+        """Label flat rows. With a `name` they are another quantity, so the data's units stay off."""
         coords = {"curve": np.arange(len(rows)), **labels, "t": ("t", self.grid, self.grid_attrs)}
-        if is_named(self.grid) or not np.array_equal(self.weights, trapezoid_weights(to_numbers(self.grid))):
-            coords[WEIGHT] = ("t", self.weights)
         if self.channels is not None:
             coords["channel"] = self.channels
         values = self.unflatten(rows)
-        dims = ("curve", "t", "channel")[: values.ndim]
-        return FunctionalData._wrap(xr.DataArray(values, coords, dims, name or self.name, {} if name else self.attrs))
+        return xr.DataArray(values, coords, DIMS[: values.ndim], name or self.name, {} if name else self.attrs)
+
+    def wrap(self, rows: Any, labels: dict[str, Any], name: str | None = None) -> FunctionalData:
+        """Label flat rows as curves, with these weights."""
+        array = self.label(rows, labels, name)
+        if is_named(self.grid) or not np.array_equal(self.weights, trapezoid_weights(to_numbers(self.grid))):
+            array = array.assign_coords({WEIGHT: ("t", self.weights)})
+        return FunctionalData._wrap(array)
 
     def check_channels(self, other: NDArray[Any] | None) -> None:
         """Refuse other channels, or the same in another order. Channels that are only numbered match any."""
@@ -194,3 +198,23 @@ def read_sample(data: Any, *, table: bool, gaps: bool = False) -> Sample:
     if not sample.is_lazy and not gaps:
         require_finite(sample.rows, sample.ids)
     return sample
+
+
+def read_visits(data: Any) -> tuple[xr.Dataset, Domain, bool]:
+    """List the observed points of any input. Also return a domain for results, and whether to label them."""
+    container = as_container(data)
+    if not isinstance(container, IrregularData):
+        sample = read_sample(data, table=False, gaps=True)
+        to_numbers(sample.domain.grid)  # refuses the variables of a table
+        rows = np.asarray(sample.rows)
+        refuse_infinite(rows, sample.ids)
+        return array_to_visits(sample.domain.label(rows, sample.labels)), sample.domain, sample.is_container
+    visits = container._data
+    if visits.sizes["visit"] == 0:
+        raise ValueError("There are no visits. Check the selection that made these data.")
+    times, attrs = visits["t"].values, dict(visits["value"].attrs)
+    grid = times.min() + np.ptp(times) * np.linspace(0, 1, 101)
+    grid[-1] = times.max()
+    channels = visits["channel"].values if "channel" in visits.dims else None
+    weights = trapezoid_weights(to_numbers(grid))
+    return visits, Domain(grid, weights, channels, dict(visits["t"].attrs), attrs.pop("long_name", None), attrs), True

@@ -140,10 +140,9 @@ class RobustFPCA(Projection):
         with one_thread_if_small(sample.rows.size):
             problem = Problem.of(sample, self._factors, recipe, wanted if isinstance(wanted, int) else 1)
             value = self._select(problem, tuning, problem.resolve(wanted, Space()))
-            subspace, total = problem.solve(tuning.space(value), wanted)
+            self._publish(sample, *problem.solve(tuning.space(value), wanted))
         self.smoothing_ = value if tuning.parameter == "smoothing" else None
         self.n_basis_ = value if tuning.parameter == "n_basis" else None
-        self._publish(sample, subspace, total)
         return self
 
     def _select(self, problem: Problem, tuning: Tuning, count: int) -> Any:

@@ -43,14 +43,15 @@ def read_choices(name: str, given: Any, check: Callable[[str, Any], Any]) -> lis
     return list(dict.fromkeys(values))
 
 
-def _is_choice(given: Any) -> bool:
+def is_choice(given: Any) -> bool:
+    """Tell whether an option asks for cross-validation."""
     return isinstance(given, str) or np.ndim(given) > 0
 
 
 def _taus(grid: Vector) -> Vector:
     """Return τ from nearly a straight line down to none. τ = (length / πd)⁴ halves the d-th half-wave."""
     half_waves = [2.0]
-    while half_waves[-1] < len(grid):
+    while half_waves[-1] < min(len(grid), 1000):
         half_waves.append(half_waves[-1] * (2**0.5 if half_waves[-1] < 31 else 2 if half_waves[-1] < 250 else 4))
     return np.append((np.ptp(grid) / (np.pi * np.array(half_waves))) ** 4, 0.0)
 
@@ -81,7 +82,7 @@ def _penalized(kind: Callable[[Roughness, float], Space], model: Any, domain: Do
         return list(_rhos(grid, problem, count) if kind is PenalizedScale else _taus(grid))
 
     roughness = Roughness.on_grid(grid, domain.weights, domain.n_channels)
-    return Tuning("smoothing", partial(_penalized_space, kind, roughness), values, _is_choice(model.smoothing))
+    return Tuning("smoothing", partial(_penalized_space, kind, roughness), values, is_choice(model.smoothing))
 
 
 def _sieve_space(evaluate: Callable[[int], Matrix], domain: Domain, size: int) -> Space:
@@ -121,7 +122,7 @@ def _sieve(model: Any, domain: Domain) -> Tuning:
 
     unit_grid = (grid - grid.min()) / (np.ptp(grid) or 1.0)
     space = partial(_sieve_space, partial(family.evaluate, unit_grid), domain)
-    return Tuning("n_basis", space, values, _is_choice(model.n_basis))
+    return Tuning("n_basis", space, values, is_choice(model.n_basis))
 
 
 METHODS: dict[str, Callable[[Any, Domain], Tuning]] = {

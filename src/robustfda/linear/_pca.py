@@ -10,6 +10,7 @@ from robustfda._checks import check_flag, listing
 from robustfda._numerics.arrays import Matrix, Vector
 from robustfda._numerics.scales import Scale
 from robustfda._numerics.spaces import Space
+from robustfda._numerics.threads import one_thread_if_small
 from robustfda.linear._base import Projection
 from robustfda.linear._problem import Problem, Recipe, check_n_components
 
@@ -92,7 +93,8 @@ class RobustPCA(Projection):
         self.scale_ = self._column_scales(sample.load(), recipe.scale) if standardize else np.ones(width)
         self._factors = 1 / self.scale_
         count = wanted if isinstance(wanted, int) else min(width, 10) if wanted is None else 1
-        self._publish(sample, *Problem.of(sample, self._factors, recipe, count).solve(Space(), wanted))
+        with one_thread_if_small(sample.rows.size):
+            self._publish(sample, *Problem.of(sample, self._factors, recipe, count).solve(Space(), wanted))
         return self
 
     def _column_scales(self, rows: Matrix, scale: Scale) -> Vector:

@@ -20,6 +20,16 @@ def _count_between(z: Vector, low: float, high: float) -> int:
 
 
 @kernel
+def _midway_across(z: Vector, point: float) -> float:
+    """Return the mean of the two values next to `point`."""
+    below, above = -np.inf, np.inf
+    for i in range(len(z)):
+        below = max(below, z[i] if z[i] < point else -np.inf)
+        above = min(above, z[i] if z[i] >= point else np.inf)
+    return (below + above) / 2
+
+
+@kernel
 def _largest_bisquare_sum(z: Vector, low: float, high: float, radius: float) -> float:
     """Bound Σχ((z − μ) / radius) over all μ from `low` to `high`."""
     middle, slack, inverse = (low + high) / 2, (high - low) / 2, 1.0 / radius
@@ -53,8 +63,8 @@ def screen_about_median(rows: Matrix, radii: Vector, bisquare: bool) -> Mask:
                 high = middle
             elif below < n:
                 low = middle
-            else:  # the two central values straddle the middle, and their mean lies half as far out
-                low, high = (low + middle) / 2, (middle + high) / 2
+            else:
+                low = high = _midway_across(z, middle)
             if bisquare:
                 alive[row] = 2 * _largest_bisquare_sum(z, low, high, radius) >= n
             else:

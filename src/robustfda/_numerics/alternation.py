@@ -1,0 +1,59 @@
+"""The loop of principal curves and surfaces: smooth, project, repeat (Hastie, sections 3.3 and 5.3)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from robustfda._numerics.arrays import Matrix, Vector, row_medians, row_norms
+from robustfda._numerics.distances import orthogonal_cutoff
+from robustfda._numerics.scales import bisquare_weights
+
+
+def robust_weights(distances: Vector, floor: float) -> Vector:
+    """Return weights near 1 for regular distances, which fall to 0 at 1.5 times their 99.9% cutoff."""
+    limit = 1.5 * max(orthogonal_cutoff(distances, 0.999), 2 * float(row_medians(distances)), floor, 1e-300)
+    return bisquare_weights(np.minimum(distances / limit, 1) ** 2)
+
+
+@dataclass
+class Alternation:
+    """Points, their projections on the current shape, and the history of the fit.
+
+    A shape is any object whose ``project(points)`` returns parameters and fitted points.
+    """
+
+    points: Matrix
+    robust: bool
+    floor: float
+    weights: Vector
+    shape: Any = None
+    parameters: Matrix = field(default_factory=lambda: np.empty(0))
+    # The span, the weighted mean squared distance and the degrees of freedom after each step.
+    history: list[tuple[float, float, float]] = field(default_factory=list)
+
+    def move_to(self, shape: Any, span: float, df: float) -> None:
+        """Project on a new shape."""
+        self.shape = shape
+        self.parameters, fitted = shape.project(self.points)
+        distances = row_norms(self.points - fitted)
+        if self.robust:
+            self.weights = robust_weights(distances, self.floor)
+        self.history.append((span, float(self.weights @ distances**2 / self.weights.sum()), df))
+
+    def settle(self, smooth: Callable[[], tuple[Any, float]], span: float, tol: float, steps: int) -> bool:
+        """Alternate until the distance fails to fall by the share `tol`. Say whether it came to that."""
+        for step in range(steps):
+            shape, df = smooth()
+            self.move_to(shape, span, df)
+            before, after = self.history[-2][1], self.history[-1][1]
+            if after <= self.floor**2 or (step and before - after <= tol * before):
+                return True
+        return False
+
+
+def candidate_spans(largest: float, smallest: float) -> Vector:
+    """Return falling spans for cross-validation, each about 1.3 times the next."""
+    smallest = min(smallest, largest)
+    return np.geomspace(largest, smallest, int(np.log(largest / smallest) / np.log(1.3)) + 1)

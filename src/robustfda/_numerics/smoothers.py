@@ -1,0 +1,117 @@
+"""Scatterplot smoothers for principal curves (Hastie, section 5.1.1), each as a matrix."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy import optimize, sparse
+from scipy.interpolate import BSpline
+from scipy.linalg import eigh
+
+from robustfda._numerics.arrays import Indices, Matrix, Vector
+
+
+@dataclass(frozen=True)
+class Bins:
+    """Weighted points pooled by position, so that smoothing costs the same however many there are."""
+
+    positions: Matrix
+    weights: Vector
+    means: Matrix
+    # For leave-one-out errors: the squares about the mean in each bin, and the mean weight of one point.
+    scatter: Matrix
+    point_weights: Vector
+
+    @classmethod
+    def of(cls, cells: Indices, positions: Matrix, points: Matrix, weights: Vector) -> "Bins":
+        """Pool the points that share a cell. Cells without weight are dropped."""
+        totals = np.bincount(cells, weights)
+        filled = totals > 0
+        pool = sparse.csc_array((weights, cells, np.arange(len(cells) + 1)), shape=(len(totals), len(cells)))
+        totals = totals[filled]
+        means = (pool @ points)[filled] / totals[:, None]
+        scatter = np.maximum((pool @ points**2)[filled] - totals[:, None] * means**2, 0)
+        centers = ((pool @ positions)[filled].T / totals).T
+        return cls(centers, totals, means, scatter, (pool @ weights)[filled] / totals)
+
+    def held_out_error(self, fitted: Matrix, own_weights: Vector) -> tuple[Vector, float]:
+        """Return each column's leave-one-out mean squared error (Hastie, equation 5.5), and the degrees of freedom.
+
+        `fitted` is the smooth at the bins, and `own_weights` the diagonal of the smoother's matrix.
+        """
+        leverages = own_weights * self.point_weights / self.weights
+        squares = self.scatter + self.weights[:, None] * (self.means - fitted) ** 2
+        return 1 / np.maximum(1 - leverages, 0.02) ** 2 @ squares / self.weights.sum(), float(own_weights.sum())
+
+
+# Maps the bins' means to the smooth at some positions: (bins, at, span, period or 0) ↦ matrix.
+Smoother = Callable[[Bins, Vector, float, float], Matrix]
+
+
+def _radii(bins: Bins, at: Vector, span: float, period: float) -> Vector:
+    """Return the distance from each of `at` within which a share `span` of the weight lies."""
+    order = np.argsort(bins.positions)
+    positions, weights = bins.positions[order], bins.weights[order]
+    if period:
+        positions, weights = np.concatenate([positions - period, positions, positions + period]), np.tile(weights, 3)
+    ranks = (np.cumsum(weights) - weights / 2) / bins.weights.sum()
+    # Each window of that weight is the neighbourhood of its own midpoint.
+    starts = np.linspace(ranks[0], max(ranks[-1] - span, ranks[0]), 4 * len(ranks))
+    low, high = np.interp(starts, ranks, positions), np.interp(starts + span, ranks, positions)
+    middles = (low + high) / 2
+    return np.maximum(at - np.interp(at, middles, low), np.interp(at, middles, high) - at)
+
+
+def _local_lines(kernel: Callable[[Matrix], Matrix], bins: Bins, at: Vector, span: float, period: float) -> Matrix:
+    offsets = bins.positions - at[:, None]
+    if period:
+        offsets -= period * np.round(offsets / period)
+    sizes = np.abs(offsets)
+    # With ties or few points, a neighbourhood still reaches three distinct places.
+    third = min(2, sizes.shape[1] - 1)
+    radii = np.maximum(_radii(bins, at, span, period), 1.1 * np.partition(sizes, third, axis=1)[:, third])
+    radii = np.where(radii > 0, radii, 1.0)[:, None]
+    weights = kernel(sizes / radii) * bins.weights
+    weights /= weights.sum(axis=1, keepdims=True)
+    mean = np.einsum("ij,ij->i", weights, offsets)[:, None]
+    offsets -= mean
+    variance = np.einsum("ij,ij,ij->i", weights, offsets, offsets)[:, None]
+    return weights * (1 - offsets * (mean / (variance + 1e-12 * radii**2)))
+
+
+def _box(u: Matrix) -> Matrix:
+    """Weigh all neighbours alike. The edge is a short ramp, so the smooth does not jump as one leaves."""
+    return np.clip((1.05 - u) * 10, 0, 1)
+
+
+def _tricube(u: Matrix) -> Matrix:
+    rest = np.maximum(1 - u * u * u, 0)
+    return rest * rest * rest
+
+
+def _spline(bins: Bins, at: Vector, span: float, period: float) -> Matrix:
+    """Fit a penalized cubic spline with as many degrees of freedom as the weighted lines of this span."""
+    df = max(1.7 / span + (0 if period else 0.5), 2.01)
+    pieces = int(2 * df) + 8
+    low, length = (0.0, period) if period else (bins.positions.min(), np.ptp(bins.positions) or 1.0)
+    fold = np.eye(pieces)[np.arange(pieces + 3) % pieces] if period else np.eye(pieces + 3)
+    basis = BSpline(np.arange(-3, pieces + 4) / pieces, fold, 3)
+    design, second = basis((bins.positions - low) / length), np.diff(fold[: pieces + 2 + (not period)], 2, axis=0)
+    weighted = design.T * (bins.weights / bins.weights.sum())
+    gram = weighted @ design
+    shares, vectors = eigh(gram, gram + second.T @ second / pieces + 1e-12 * np.eye(len(gram)))
+    shares = np.clip(shares, 0, 1)
+
+    def excess(log_penalty: float) -> float:
+        return float(np.sum(shares / (shares + np.exp(log_penalty) * (1 - shares))) - df)
+
+    log_penalty = -12.0 if excess(-12) <= 0 else 16.0 if excess(16) >= 0 else optimize.brentq(excess, -12, 16, xtol=1e-9)
+    return basis((at - low) / length) @ (vectors / (shares + np.exp(log_penalty) * (1 - shares))) @ (vectors.T @ weighted)
+
+
+SMOOTHERS: dict[str, Smoother] = {
+    "lowess": partial(_local_lines, _tricube),
+    "local_linear": partial(_local_lines, _box),
+    "spline": _spline,
+}
