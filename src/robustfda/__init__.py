@@ -1,7 +1,57 @@
-"""Principal components of curves that a few bad curves cannot mislead."""
+"""Principal components of curves that a few bad curves cannot mislead.
 
-from robustfda import datasets, scales
+Examples
+--------
+>>> import robustfda as rf
+>>> rf.RobustFPCA(n_components=2).fit(rf.datasets.load_octane()).outliers_
+array([25, 26, 36, 37, 38, 39])
+"""
+
+import importlib as _importlib
+import typing as _typing
+from importlib import metadata as _metadata
+
+from robustfda import datasets, influence, scales
 from robustfda._median import spatial_median
 from robustfda.containers import FunctionalData, IrregularData
+from robustfda.inference._bootstrap import bootstrap
+from robustfda.io import load, read_curves, save
 from robustfda.linear import LongitudinalFPCA, RobustFPCA, RobustPCA, SphericalPCA
-from robustfda.nonlinear import *
+from robustfda.nonlinear import PrincipalCurve, PrincipalSurface, RobustKernelPCA, RobustSplineCurve
+
+if _typing.TYPE_CHECKING:
+    from robustfda import plot
+
+__version__ = _metadata.version("robustfda")
+
+__all__ = [
+    "FunctionalData",
+    "IrregularData",
+    "LongitudinalFPCA",
+    "PrincipalCurve",
+    "PrincipalSurface",
+    "RobustFPCA",
+    "RobustKernelPCA",
+    "RobustPCA",
+    "RobustSplineCurve",
+    "SphericalPCA",
+    "bootstrap",
+    "datasets",
+    "influence",
+    "load",
+    "plot",
+    "read_curves",
+    "save",
+    "scales",
+    "spatial_median",
+]
+
+
+def __getattr__(name: str) -> _typing.Any:
+    if name == "plot":  # matplotlib loads only when a figure is wanted
+        return _importlib.import_module("robustfda.plot")
+    raise AttributeError(f"module 'robustfda' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -39,7 +39,9 @@ class Estimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         self._forget()
         sample = read_sample(X, table=self._arrays_are_tables)
         if (n := len(sample.rows)) < least:
-            raise ValueError(f"Too few curves: {type(self).__name__} needs at least {least}, and has {n} (n_samples={n}).")
+            raise ValueError(
+                f"Too few curves: {type(self).__name__} needs at least {least}, and has {n} (n_samples={n})."
+            )
         self._record_columns(X, sample.rows.shape[1])
         self._domain = sample.domain
         return sample
@@ -73,7 +75,10 @@ class Estimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         width = self._n_features_out
         values = values[:, None] if values.ndim == 1 and width == 1 else values
         if values.ndim != 2 or values.shape[1] != width or not np.isfinite(values).all():
-            raise ValueError(f"Scores must be finite and of shape (n, {width}), as transform gives them; these have shape {values.shape}.")
+            raise ValueError(
+                f"Scores must be finite and of shape (n, {width}), as transform gives them; these have shape "
+                f"{values.shape}."
+            )
         return values
 
     def _label_curves(self, rows: Matrix, scores: Any) -> Any:

@@ -94,7 +94,7 @@ class _Climber:
             step = self.precondition(gradient)
             turned = 0.0
             if path is not None and previous is not None:  # Polak and Ribière
-                path = step + max(step @ (gradient - previous[0]) / previous[1], 0.0) * path
+                path = step + max(float(step @ (gradient - previous[0]) / previous[1]), 0.0) * path
                 turned = self.rotate(path, angle * _LADDER)
             if not turned:
                 path = step
@@ -104,9 +104,7 @@ class _Climber:
             angle, previous = min(turned, 0.3), (gradient, step @ gradient)
 
 
-def climb(
-    objective: Objective, start: Vector, found: Matrix, candidates: Matrix, seed: int
-) -> tuple[Vector, float]:
+def climb(objective: Objective, start: Vector, found: Matrix, candidates: Matrix, seed: int) -> tuple[Vector, float]:
     """Return a direction orthogonal to `found` whose objective is at least that of `start`, and that objective."""
     climber = _Climber(objective, start, found)
     if objective.scale.smooth:

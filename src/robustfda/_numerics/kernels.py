@@ -125,4 +125,6 @@ class FeatureAxes:
                 f"Component {component} has the same variance as another, so its direction is arbitrary and every "
                 "influence on it infinite. Choose another component or kernel."
             )
-        return np.abs(scores[:, component]) * np.hypot.reduce(np.delete(scores, component, axis=1) / gaps, axis=1, initial=0.0)
+        return np.abs(scores[:, component]) * np.hypot.reduce(
+            np.delete(scores, component, axis=1) / gaps, axis=1, initial=0.0
+        )

@@ -36,6 +36,9 @@ class Polyline:
         vertices, arcs = self.vertices - origin, self.arcs
         steps = np.diff(vertices, axis=0)
         terms = row_norms(vertices) ** 2, np.sum(vertices[:-1] * steps, axis=1), row_norms(steps) ** 2
-        found = [nearest_segments((points[block] - origin) @ vertices.T, *terms) for block in blocks(len(points), 4 * len(vertices))]
+        found = [
+            nearest_segments((points[block] - origin) @ vertices.T, *terms)
+            for block in blocks(len(points), 4 * len(vertices))
+        ]
         segments, shares = (np.concatenate(parts) for parts in zip(*found, strict=True))
         return arcs[segments] + shares * np.diff(arcs)[segments], self._between(segments, shares)

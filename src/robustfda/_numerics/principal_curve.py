@@ -75,7 +75,13 @@ class CurveFitter:
         """
         state, settled = self.state, True
         some = subsample(len(state.points), _SCHEDULE_POINTS, seed=0)
-        rough = replace(state, points=state.points[some], weights=state.weights[some], parameters=state.parameters[some], history=state.history[:])
+        rough = replace(
+            state,
+            points=state.points[some],
+            weights=state.weights[some],
+            parameters=state.parameters[some],
+            history=state.history[:],
+        )
         for span in spans:
             smooth = partial(replace(self, state=rough).smooth, np.full(state.points.shape[1], span))
             settled = rough.settle(smooth, span, tol, steps)
@@ -88,7 +94,9 @@ class CurveFitter:
         bins, _, period = self._bins()
         if spans is None:
             spans = candidate_spans(1.0, max(12 / self.state.weights.sum(), 0.03))
-        errors, dfs = (np.array(column) for column in zip(*(self._errors(bins, span, period) for span in spans), strict=True))
+        errors, dfs = (
+            np.array(column) for column in zip(*(self._errors(bins, span, period) for span in spans), strict=True)
+        )
         best = np.argmax(errors <= errors.min(axis=0) * (1 + _SLACK) + self.state.floor**2, axis=0)
         return SpanChoice(spans, errors, spans[best], dfs[best])
 

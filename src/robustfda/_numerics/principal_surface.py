@@ -55,7 +55,10 @@ class Surface:
     def project(self, points: Matrix) -> tuple[Matrix, Matrix]:
         """Return the parameters of each point's nearest point on the surface, and that nearest point."""
         tree, anchors = KDTree(self.nodes[self.supported]), np.argwhere(self.supported)
-        parts = [self._descend(points[block], anchors[tree.query(points[block])[1]]) for block in blocks(len(points), 16 * points.shape[1])]
+        parts = [
+            self._descend(points[block], anchors[tree.query(points[block])[1]])
+            for block in blocks(len(points), 16 * points.shape[1])
+        ]
         places, fitted = (np.concatenate(part) for part in zip(*parts, strict=True))
         return self.origin + places * self.spacing, fitted
 
@@ -66,14 +69,25 @@ class Surface:
         fitted, along_u, along_v = self._patch(places)
         for length in _STEPS:
             errors = points - fitted
-            pairs = (along_u, along_u), (along_u, along_v), (along_v, along_v), (along_u, errors), (along_v, errors)
+            pairs = (
+                (along_u, along_u),
+                (along_u, along_v),
+                (along_v, along_v),
+                (along_u, errors),
+                (along_v, errors),
+            )
             uu, uv, vv, ue, ve = (np.einsum("ij,ij->i", *pair) for pair in pairs)
             determinant = np.maximum(uu * vv - uv**2, 1e-9 * (uu + vv) ** 2 + 1e-300)
-            trial = np.clip(places + length * (np.array([vv * ue - uv * ve, uu * ve - uv * ue]) / determinant).T, low, high)
+            trial = np.clip(
+                places + length * (np.array([vv * ue - uv * ve, uu * ve - uv * ue]) / determinant).T,
+                low,
+                high,
+            )
             patch = self._patch(trial)
             closer = (row_norms(points - patch[0]) < row_norms(errors))[:, None]
             places, fitted, along_u, along_v = (
-                np.where(closer, new, old) for new, old in zip((trial, *patch), (places, fitted, along_u, along_v), strict=True)
+                np.where(closer, new, old)
+                for new, old in zip((trial, *patch), (places, fitted, along_u, along_v), strict=True)
             )
         return places, fitted
 

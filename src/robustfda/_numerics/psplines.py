@@ -48,7 +48,7 @@ def smooth_series(times: Vector, values: Vector, at: Vector, robust: bool) -> Ve
     basis, roughness = bspline_basis(size), bspline_roughness(size)
     design, level = basis(unit), np.median(values)
     values = values - level
-    weights = np.ones(len(times))
+    weights: Vector = np.ones(len(times))
     # Without noise, what is left is the smoother's own bias, which must not count as outlying.
     least = max(0.01 * float(mad_about_zero(values)), 1e-12 * np.abs(values).max(), np.finfo(float).tiny)
     if robust:

@@ -24,7 +24,10 @@ def _row_scores(centered: Matrix, axis: Vector, radii: Vector) -> Vector:
     starts = np.column_stack([np.zeros(len(centered)), centered[:, pivots] / axis[pivots]])
     # Any one cell can be fitted exactly, so a start far out pays for one more.
     reach = 6 * mad_about_zero(starts[:, 1]) if starts[:, 1].any() else np.inf
-    losses = [bisquare_loss((centered - np.outer(start, axis)) / radii).sum(axis=1) + 2.0 * (np.abs(start) > reach) for start in starts.T]
+    losses = [
+        bisquare_loss((centered - np.outer(start, axis)) / radii).sum(axis=1) + 2.0 * (np.abs(start) > reach)
+        for start in starts.T
+    ]
     scores = starts[np.arange(len(starts)), np.argmin(losses, axis=0)]
     for _ in range(3):
         residuals = centered - np.outer(scores, axis)

@@ -80,7 +80,9 @@ class Moments:
             rows = np.repeat(data.subject, terms[0].size)
             return sparse.coo_array((terms.ravel(), (rows, places.ravel())), shape=(n, width)).tocsr()
 
-        gram = by_subject(entries[:, :, None] * entries[:, None], columns[:, :, None] * size + columns[:, None], size**2)
+        gram = by_subject(
+            entries[:, :, None] * entries[:, None], columns[:, :, None] * size + columns[:, None], size**2
+        )
         cross = by_subject(entries * data.value[:, None], columns, size)
         return cls(gram, cross, data.total(data.value**2), data.total(np.ones(len(data.value))))
 
@@ -140,7 +142,7 @@ def _normal_equations(moments: Moments, seconds: Matrix, tau: float) -> tuple[Ma
     size, width = moments.cross.shape[1], seconds.shape[1]
     normal = (moments.gram.T @ seconds.reshape(len(seconds), -1)).reshape(size, size, width, width)
     normal = normal.transpose(0, 2, 1, 3).reshape(size * width, -1)
-    return normal, normal + np.kron(_penalty(size, tau, seconds[:, 0, 0] @ moments.counts), np.eye(width))
+    return normal, normal + np.kron(_penalty(size, tau, float(seconds[:, 0, 0] @ moments.counts)), np.eye(width))
 
 
 def _maximize(posterior: Posterior, channels: list[Moments], tau: float) -> Model:
@@ -168,7 +170,9 @@ def coefficient_covariance(model: Model, channels: list[Moments], tau: float) ->
     return (model.noise[:, None, None] * inverses).reshape(*shape, *shape[1:])
 
 
-def refine(model: Model, channels: list[Moments], tau: float, df: float, *, tol: float, steps: int) -> tuple[Model, bool]:
+def refine(
+    model: Model, channels: list[Moments], tau: float, df: float, *, tol: float, steps: int
+) -> tuple[Model, bool]:
     """Run EM from `model`, and say whether the mean loss settled to `tol`."""
     previous = np.inf
     for _ in range(steps):
@@ -189,7 +193,9 @@ def _add_component(model: Model, channels: list[Moments], df: float) -> Model:
         fitted = (moments.gram @ np.kron(np.eye(size), coefficients)).reshape(len(extended), size, -1)
         metric = moments.gram.sum(axis=0).reshape(size, size) / moments.counts.sum() + _penalty(size, 1e-6, 1.0)
         roots.append(np.linalg.inv(np.linalg.cholesky(metric)))
-        residuals.append((moments.cross.toarray() - np.einsum("ipa,ia->ip", fitted, extended)) @ roots[-1].T / np.sqrt(noise))
+        residuals.append(
+            (moments.cross.toarray() - np.einsum("ipa,ia->ip", fitted, extended)) @ roots[-1].T / np.sqrt(noise)
+        )
     directions = unit_rows(np.hstack(residuals))
     leading = top_eigenpairs(directions.T @ directions, 1)[1].reshape(len(channels), size)
     column = np.einsum("cq,cqp,c->cp", leading, np.array(roots), np.sqrt(model.noise) / 2)

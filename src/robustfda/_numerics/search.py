@@ -79,9 +79,7 @@ def count_dimensions(points: Matrix, most: int, floor: float) -> int:
     return found
 
 
-def pursue(
-    points: Matrix, space: Space, scale: Scale, count: int, *, refine: bool, floor: float, seed: int
-) -> Matrix:
+def pursue(points: Matrix, space: Space, scale: Scale, count: int, *, refine: bool, floor: float, seed: int) -> Matrix:
     """Return up to `count` components of centred `points`, as unit curves.
 
     Without `refine` this is the algorithm of Croux and Ruiz-Gazen (section 5.1). Fewer components come
@@ -97,7 +95,7 @@ def pursue(
     candidates = unit_rows(space.candidates(pool))
     if refine:
         candidates = np.vstack([unit_rows(space.smooth_candidates(pool)), candidates])
-    lengths = np.ones(len(candidates))
+    lengths: Vector = np.ones(len(candidates))
     values = []
     for _ in range(min(count, found.shape[1])):
         if len(found):

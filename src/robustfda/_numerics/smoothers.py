@@ -26,7 +26,7 @@ class Bins:
     @classmethod
     def of(cls, cells: Indices, positions: Matrix, points: Matrix, weights: Vector) -> "Bins":
         """Pool the points that share a cell. Cells without weight are dropped."""
-        totals = np.bincount(cells, weights)
+        totals = np.bincount(cells, weights).astype(float)
         filled = totals > 0
         pool = sparse.csc_array((weights, cells, np.arange(len(cells) + 1)), shape=(len(totals), len(cells)))
         totals = totals[filled]
@@ -54,7 +54,10 @@ def _radii(bins: Bins, at: Vector, span: float, period: float) -> Vector:
     order = np.argsort(bins.positions)
     positions, weights = bins.positions[order], bins.weights[order]
     if period:
-        positions, weights = np.concatenate([positions - period, positions, positions + period]), np.tile(weights, 3)
+        positions, weights = (
+            np.concatenate([positions - period, positions, positions + period]),
+            np.tile(weights, 3),
+        )
     ranks = (np.cumsum(weights) - weights / 2) / bins.weights.sum()
     # Each window of that weight is the neighbourhood of its own midpoint.
     starts = np.linspace(ranks[0], max(ranks[-1] - span, ranks[0]), 4 * len(ranks))
@@ -97,7 +100,10 @@ def _spline(bins: Bins, at: Vector, span: float, period: float) -> Matrix:
     low, length = (0.0, period) if period else (bins.positions.min(), np.ptp(bins.positions) or 1.0)
     fold = np.eye(pieces)[np.arange(pieces + 3) % pieces] if period else np.eye(pieces + 3)
     basis = BSpline(np.arange(-3, pieces + 4) / pieces, fold, 3)
-    design, second = basis((bins.positions - low) / length), np.diff(fold[: pieces + 2 + (not period)], 2, axis=0)
+    design, second = (
+        basis((bins.positions - low) / length),
+        np.diff(fold[: pieces + 2 + (not period)], 2, axis=0),
+    )
     weighted = design.T * (bins.weights / bins.weights.sum())
     gram = weighted @ design
     shares, vectors = eigh(gram, gram + second.T @ second / pieces + 1e-12 * np.eye(len(gram)))
@@ -106,8 +112,12 @@ def _spline(bins: Bins, at: Vector, span: float, period: float) -> Matrix:
     def excess(log_penalty: float) -> float:
         return float(np.sum(shares / (shares + np.exp(log_penalty) * (1 - shares))) - df)
 
-    log_penalty = -12.0 if excess(-12) <= 0 else 16.0 if excess(16) >= 0 else optimize.brentq(excess, -12, 16, xtol=1e-9)
-    return basis((at - low) / length) @ (vectors / (shares + np.exp(log_penalty) * (1 - shares))) @ (vectors.T @ weighted)
+    log_penalty = (
+        -12.0 if excess(-12) <= 0 else 16.0 if excess(16) >= 0 else optimize.brentq(excess, -12, 16, xtol=1e-9)
+    )
+    return (
+        basis((at - low) / length) @ (vectors / (shares + np.exp(log_penalty) * (1 - shares))) @ (vectors.T @ weighted)
+    )
 
 
 SMOOTHERS: dict[str, Smoother] = {

@@ -28,7 +28,10 @@ def natural_basis(knots: Vector, at: Vector) -> Matrix:
     """Return the natural cubic splines that are 1 at one knot and 0 at the others. They go on straight."""
     if len(knots) < 2:
         return np.ones((len(at), 1))
-    spline, inside = CubicSpline(knots, np.eye(len(knots)), bc_type="natural"), np.clip(at, knots[0], knots[-1])
+    spline, inside = (
+        CubicSpline(knots, np.eye(len(knots)), bc_type="natural"),
+        np.clip(at, knots[0], knots[-1]),
+    )
     return spline(inside) + (at - inside)[:, None] * spline(inside, 1)
 
 
@@ -63,7 +66,9 @@ def _s_regression(design: Matrix, residuals: Matrix, delta: float, least: Vector
     radii = _radii(residuals, delta, least)
     for _ in range(_REGRESSION_STEPS):
         errors = residuals - design @ coefficients
-        trial = coefficients + _regress(design, errors, bisquare_weights(errors / radii), np.zeros((len(coefficients),) * 2))
+        trial = coefficients + _regress(
+            design, errors, bisquare_weights(errors / radii), np.zeros((len(coefficients),) * 2)
+        )
         new = _radii(residuals - design @ trial, delta, least)
         gain = np.max(1 - new / radii)
         coefficients, radii = np.where(new < radii, trial, coefficients), np.minimum(new, radii)
@@ -138,8 +143,10 @@ def _residual_scales(residuals: Matrix, least: Vector) -> Vector:
     """Return the scale of each column's regular cells. Gross errors would inflate a scale of all of them."""
     scales = np.maximum(mscale_about_zero(residuals.T), least)
     regular = _cell_weights(residuals, scales) > 0
-    trimmed = [mad_about_zero(column[kept]) if kept.any() else 0.0 for column, kept in zip(residuals.T, regular.T, strict=True)]
-    return np.maximum(trimmed, least)
+    trimmed = [
+        mad_about_zero(column[kept]) if kept.any() else 0.0 for column, kept in zip(residuals.T, regular.T, strict=True)
+    ]
+    return np.maximum(np.array(trimmed), least)
 
 
 def fit_refined(points: Matrix, n_knots: int, tol: float, steps: int) -> SplineFit:

@@ -7,7 +7,13 @@ from scipy import special
 
 from robustfda._numerics.arrays import Mask, Matrix, Vector, row_medians, subsample, unit_rows
 from robustfda._numerics.concentration import central_majority
-from robustfda._numerics.distances import Subspace, chi2_quantile, orthogonal_cutoff, residual_norms, trimming_factor
+from robustfda._numerics.distances import (
+    Subspace,
+    chi2_quantile,
+    orthogonal_cutoff,
+    residual_norms,
+    trimming_factor,
+)
 from robustfda._numerics.eigen import embed_gram, principal_axes
 from robustfda._numerics.scales import Scale
 from robustfda._numerics.search import pursue
@@ -32,7 +38,14 @@ class Fence:
     orthogonal_limit: float
 
     @classmethod
-    def around(cls, points: Matrix, regular: Mask, dimension: int, floor: float, levels: tuple[float, float] = (LEVEL, LEVEL)) -> tuple["Fence", Mask]:
+    def around(
+        cls,
+        points: Matrix,
+        regular: Mask,
+        dimension: int,
+        floor: float,
+        levels: tuple[float, float] = (LEVEL, LEVEL),
+    ) -> tuple["Fence", Mask]:
         """Fit the `regular` rows, and return the fence with the rows of `points` that it admits.
 
         `levels` are the one at which the regular rows were trimmed, and that of the new fence.
@@ -108,9 +121,7 @@ def in_sample_space(points: Matrix) -> Matrix:
     return embed_gram(points @ points.T)[0] if points.shape[1] > len(points) else points
 
 
-def find_regular(
-    points: Matrix, scale: Scale, count: int, *, refine: bool, floor: float, seed: int
-) -> Verdict:
+def find_regular(points: Matrix, scale: Scale, count: int, *, refine: bool, floor: float, seed: int) -> Verdict:
     """Judge the rows of centred `points`."""
     chosen = subsample(len(points), _START_SIZE, seed)
     sample = points[chosen]
@@ -124,7 +135,7 @@ def find_regular(
     regular[chosen] = central & near if np.count_nonzero(central & near) > len(start) + 1 else near
     for _ in range(_MAX_ROUNDS):
         admitted = Fence.around(points, regular, len(start), floor, (_GROWTH_LEVEL, _GROWTH_LEVEL))[1]
-        if np.count_nonzero(admitted) < min(np.count_nonzero(regular), len(points) // 2 + 1):
+        if np.count_nonzero(admitted) < min(int(regular.sum()), len(points) // 2 + 1):
             break  # the regular points are a majority by assumption
         changed, regular = np.count_nonzero(admitted != regular), admitted
         if changed <= len(points) // 1000:

@@ -104,7 +104,10 @@ def find_regular_visits(
     The t model alone is not enough: with many visits, one large score hardly lowers a subject's weight.
     """
     channels = channel_moments(data, n_channels, size)
-    model, regular = calibrate(grow(channels, rank, tau, _START_DF), channels), np.ones(data.n_subjects, dtype=bool)
+    model, regular = (
+        calibrate(grow(channels, rank, tau, _START_DF), channels),
+        np.ones(data.n_subjects, dtype=bool),
+    )
     for count in range(_ROUNDS + 1):
         subjects, kept = _regular_subjects(model, data, seed if count == 0 else None)
         every_channel = np.bincount(data.channel[kept & subjects[data.subject]], minlength=n_channels).all()

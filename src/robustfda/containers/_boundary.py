@@ -15,7 +15,14 @@ from robustfda._numerics.arrays import Matrix, Vector
 from robustfda._numerics.roughness import trapezoid_weights
 from robustfda.containers._frames import array_to_visits, coords_along
 from robustfda.containers._functional import FunctionalData
-from robustfda.containers._grids import check_grid, describe_grid, grid_from_labels, is_named, same_grid, to_numbers
+from robustfda.containers._grids import (
+    check_grid,
+    describe_grid,
+    grid_from_labels,
+    is_named,
+    same_grid,
+    to_numbers,
+)
 from robustfda.containers._irregular import IrregularData
 from robustfda.containers._skfda import is_skfda
 from robustfda.containers._values import as_floats, as_labels, refuse_infinite
@@ -91,7 +98,10 @@ class Domain:
         mine, theirs = ([0] if names is None else list(names) for names in (self.channels, other))
         numbered = list(range(len(mine))) in (mine, theirs)
         if len(mine) != len(theirs) or (mine != theirs and not numbered):
-            raise ValueError(f"The model was fitted to the channels {listing(mine)}, not {listing(theirs)}. Give the same, in that order.")
+            raise ValueError(
+                f"The model was fitted to the channels {listing(mine)}, not {listing(theirs)}. "
+                "Give the same, in that order."
+            )
 
 
 @dataclass(frozen=True)
@@ -189,9 +199,13 @@ def read_sample(data: Any, *, table: bool, gaps: bool = False) -> Sample:
         sample = Sample(flatten(array.data), Domain.of(container), coords_along(array, "curve"), True, True)
     else:
         ids = as_labels(data.index) if isinstance(data, pd.DataFrame) else None
-        values = check_array(data if sparse.issparse(data) else as_floats(data, ids), ensure_all_finite=False, allow_nd=True)
+        values = check_array(
+            data if sparse.issparse(data) else as_floats(data, ids), ensure_all_finite=False, allow_nd=True
+        )
         if values.ndim > 3:
-            raise ValueError(f"The data have shape {values.shape}, but domains of two or more dimensions are not supported.")
+            raise ValueError(
+                f"The data have shape {values.shape}, but domains of two or more dimensions are not supported."
+            )
         domain, has_grid = _plain_domain(data, values.shape, table)
         labels = {"curve": np.arange(len(values)) if ids is None else ids}
         sample = Sample(np.ascontiguousarray(flatten(values)), domain, labels, False, has_grid)
@@ -217,4 +231,8 @@ def read_visits(data: Any) -> tuple[xr.Dataset, Domain, bool]:
     grid[-1] = times.max()
     channels = visits["channel"].values if "channel" in visits.dims else None
     weights = trapezoid_weights(to_numbers(grid))
-    return visits, Domain(grid, weights, channels, dict(visits["t"].attrs), attrs.pop("long_name", None), attrs), True
+    return (
+        visits,
+        Domain(grid, weights, channels, dict(visits["t"].attrs), attrs.pop("long_name", None), attrs),
+        True,
+    )

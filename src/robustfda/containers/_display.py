@@ -25,8 +25,9 @@ def as_text(title: str, facts: dict[str, str]) -> str:
 
 def as_html(title: str, facts: dict[str, str]) -> str:
     """Lay out the same as a table. Users' text is escaped, and hidden from the notebook's math renderer."""
+    left = 'style="text-align:left"'
     rows = "".join(
-        f'<tr><th style="text-align:left">{escape(name)}</th><td style="text-align:left"><code>{escape(fact)}</code></td></tr>'
+        f"<tr><th {left}>{escape(name)}</th><td {left}><code>{escape(fact)}</code></td></tr>"
         for name, fact in facts.items()
         if fact
     )

@@ -67,7 +67,10 @@ def _check_columns(frame: pd.DataFrame, id: Hashable, time: Hashable, values: li
         raise ValueError("The data frame has no rows.")
     for name in (id, time):
         if frame[name].isna().any():
-            raise ValueError(f"The column {name!r} is empty in rows {listing(frame.index[frame[name].isna()])}. Fill or drop those rows.")
+            raise ValueError(
+                f"The column {name!r} is empty in rows {listing(frame.index[frame[name].isna()])}. "
+                "Fill or drop those rows."
+            )
 
 
 def long_to_visits(
@@ -82,7 +85,9 @@ def long_to_visits(
     subject, ids = pd.factorize(as_labels(frame[id]))
     times = as_times(frame[time].to_numpy())
     if times.dtype.kind == "f" and not np.isfinite(times).all():
-        raise ValueError(f"{curves_have(ids[np.unique(subject[~np.isfinite(times)])])} times that are not finite. Correct them.")
+        raise ValueError(
+            f"{curves_have(ids[np.unique(subject[~np.isfinite(times)])])} times that are not finite. Correct them."
+        )
     values = as_floats(frame[names], ids[subject])
     refuse_infinite(values, ids[subject])
 
@@ -122,7 +127,11 @@ def subject_of_visit(visits: xr.Dataset) -> Any:
 
 def coords_along(labelled: xr.DataArray | xr.Dataset, dim: str) -> dict[str, xr.Variable]:
     """Return the labels that run along one dimension."""
-    return {str(name): coord for name, coord in labelled.coords.variables.items() if coord.dims == (dim,) and name != "n_visits"}
+    return {
+        str(name): coord
+        for name, coord in labelled.coords.variables.items()
+        if coord.dims == (dim,) and name != "n_visits"
+    }
 
 
 def visits_to_array(visits: xr.Dataset) -> xr.DataArray:
@@ -139,7 +148,11 @@ def visits_to_array(visits: xr.Dataset) -> xr.DataArray:
 def label_like_visits(values: Any, grid: Any, visits: xr.Dataset) -> xr.DataArray:
     """Give gridded curves the labels of the visits that they stand for."""
     value = visits["value"]
-    coords = {**coords_along(visits, "curve"), **coords_along(visits, "channel"), "t": ("t", grid, visits["t"].attrs)}
+    coords = {
+        **coords_along(visits, "curve"),
+        **coords_along(visits, "channel"),
+        "t": ("t", grid, visits["t"].attrs),
+    }
     attrs = dict(value.attrs)
     return xr.DataArray(values, coords, ("curve", "t", *value.dims[1:]), name=attrs.pop("long_name", None), attrs=attrs)
 

@@ -255,8 +255,14 @@ class FunctionalData(Curves):
                [2., 8.]])
         """
         other = self if other is None else other
-        if not isinstance(other, FunctionalData) or not same_grid(self.grid, other.grid) or self.shape[1:] != other.shape[1:]:
-            raise ValueError("Both sets of curves must be FunctionalData with the same grid and channels. Use interp().")
+        if (
+            not isinstance(other, FunctionalData)
+            or not same_grid(self.grid, other.grid)
+            or self.shape[1:] != other.shape[1:]
+        ):
+            raise ValueError(
+                "Both sets of curves must be FunctionalData with the same grid and channels. Use interp()."
+            )
         self._require_complete()
         other._require_complete()
         return self._weighted() @ other.values.reshape(len(other), -1).T
@@ -277,7 +283,7 @@ class FunctionalData(Curves):
         return (np.atleast_3d(self.values) * self.weights[:, None]).reshape(len(self), -1)
 
     def _gappy(self) -> NDArray[np.bool_]:
-        return np.isnan(np.atleast_3d(self.values)).any(axis=(1, 2))
+        return np.asarray(np.isnan(np.atleast_3d(self.values)).any(axis=(1, 2)))
 
     def _require_complete(self) -> None:
         if (gappy := self._gappy()).any():

@@ -14,7 +14,9 @@ from numpy.typing import NDArray
 from robustfda._checks import listing
 from robustfda._numerics.arrays import Vector
 
-_NUMBERED = re.compile(r"(?P<prefix>[^\d]*?)(?P<number>[-+]?(?:\d+[.,]?\d*|(?<![^\W\d])[.,]\d+)(?:e[-+]?\d+)?)(?P<unit>.*)", re.I)
+_NUMBERED = re.compile(
+    r"(?P<prefix>[^\d]*?)(?P<number>[-+]?(?:\d+[.,]?\d*|(?<![^\W\d])[.,]\d+)(?:e[-+]?\d+)?)(?P<unit>.*)", re.I
+)
 _UNIT = re.compile(r"[^\d]*(?:(?<=[^\W\d])\^?[-−]?\d[\])]?)?")  # letters, with a power at most: "cm-1"
 ISO_DATE = re.compile(r"\d{4}[-/.]\d\d?[-/.]\d\d?(?:[ T]\d\d?:\d\d.*)?|\d{4}-\d\d")
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
@@ -43,7 +45,7 @@ class NumberedLabel:
     @property
     def pattern(self) -> tuple[str, str]:
         """What the labels of one grid have in common."""
-        return self.prefix.casefold(), self.unit.casefold()
+        return self.prefix.casefold(), self.unit.casefold().removesuffix("s") or self.unit
 
 
 def numbers_of(labels: Sequence[NumberedLabel]) -> Vector:
@@ -83,7 +85,9 @@ def as_times(times: Any) -> NDArray[Any]:
         try:
             return index.to_numpy().astype(float)
         except (TypeError, ValueError):
-            odd = [t for t in index.dropna() if not (isinstance(t, datetime.date) or ISO_DATE.fullmatch(str(t).strip()))]
+            odd = [
+                t for t in index.dropna() if not (isinstance(t, datetime.date) or ISO_DATE.fullmatch(str(t).strip()))
+            ]
             if odd:
                 raise ValueError(
                     f"Times must be numbers or dates, but there is text such as {listing(odd, 3)}. "
@@ -139,7 +143,9 @@ def same_grid(first: NDArray[Any], second: NDArray[Any]) -> bool:
     if first.dtype.kind == second.dtype.kind == "f":
         spacing = np.abs(np.diff(first)).min() if len(first) > 1 else 0.0
         return bool(np.abs(first - second).max() <= 1e-3 * spacing)
-    return (is_named(first) and is_named(second) or first.dtype.kind == second.dtype.kind) and bool(np.all(first == second))
+    return ((is_named(first) and is_named(second)) or first.dtype.kind == second.dtype.kind) and bool(
+        np.all(first == second)
+    )
 
 
 def describe_grid(grid: NDArray[Any], attrs: dict[Any, Any] | None = None) -> str:

@@ -164,7 +164,9 @@ class IrregularData(Curves):
         subjects = np.split(np.arange(len(known)), np.cumsum(self.n_visits)[:-1])
         numbers, values = to_numbers(known), value.values.reshape(len(known), -1)
         observed = [[rows[~np.isnan(column[rows])] for column in values.T] for rows in subjects]
-        sparse = np.array([min(len(np.unique(numbers[rows])) for rows in channels) < MIN_POINTS for channels in observed])
+        sparse = np.array(
+            [min(len(np.unique(numbers[rows])) for rows in channels) < MIN_POINTS for channels in observed]
+        )
         if sparse.any():
             raise ValueError(
                 f"{curves_have(self.ids[sparse], 'Subject')} fewer than {MIN_POINTS} times, too few to smooth. "
@@ -174,15 +176,22 @@ class IrregularData(Curves):
             first = max(known[rows[0]] for channels in observed for rows in channels)
             last = min(known[rows[-1]] for channels in observed for rows in channels)
             if first >= last:
-                raise ValueError("There is no period in which every subject was observed. Give a grid, or use LongitudinalFPCA.")
+                raise ValueError(
+                    "There is no period in which every subject was observed. Give a grid, or use LongitudinalFPCA."
+                )
             grid = first + (last - first) * np.linspace(0, 1, 101)
         times = as_times(grid)
         check_same_kind(times, known)
         at = to_numbers(times, known.min())
         smooths = np.array(
-            [[smooth_series(numbers[rows], values[rows, c], at, robust) for c, rows in enumerate(channels)] for channels in observed]
+            [
+                [smooth_series(numbers[rows], values[rows, c], at, robust) for c, rows in enumerate(channels)]
+                for channels in observed
+            ]
         ).transpose(0, 2, 1)
-        return FunctionalData.from_xarray(_frames.label_like_visits(smooths if value.ndim == 2 else smooths[..., 0], times, self._data))
+        return FunctionalData.from_xarray(
+            _frames.label_like_visits(smooths if value.ndim == 2 else smooths[..., 0], times, self._data)
+        )
 
     def _take(self, positions: Any) -> Self:
         counts = self.n_visits

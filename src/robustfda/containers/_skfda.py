@@ -40,7 +40,8 @@ def skfda_to_array(obj: Any, grid: Any) -> xr.DataArray:
     if grid is None and is_skfda(obj, "FDataGrid"):
         grid, values = obj.grid_points[0], obj.data_matrix
     else:
-        grid = np.linspace(*obj.domain_range[0], max(101, 4 * obj.n_basis + 1)) if grid is None else as_times(grid)
+        low, high = obj.domain_range[0]
+        grid = np.linspace(low, high, max(101, 4 * obj.n_basis + 1)) if grid is None else as_times(grid)
         values = obj(grid)
     (argument,) = obj.argument_names
     coords = {
@@ -48,7 +49,12 @@ def skfda_to_array(obj: Any, grid: Any) -> xr.DataArray:
         "t": ("t", grid, {"long_name": argument} if argument else {}),
         "channel": _names(obj.coordinate_names),
     }
-    array = xr.DataArray(values, coords, ("curve", "t", "channel"), attrs={"title": obj.dataset_name} if obj.dataset_name else {})
+    array = xr.DataArray(
+        values,
+        coords,
+        ("curve", "t", "channel"),
+        attrs={"title": obj.dataset_name} if obj.dataset_name else {},
+    )
     return array if obj.dim_codomain > 1 else array.isel(channel=0, drop=True).rename(obj.coordinate_names[0])
 
 

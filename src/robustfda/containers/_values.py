@@ -30,13 +30,11 @@ def _is_text(cell: Any) -> bool:
 def as_floats(values: Any, ids: Any = None) -> NDArray[np.float64]:
     """Return `values` as floats, without a copy if they are already. Masked and missing cells become NaN."""
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(float).filled(np.nan)
+        values = np.ma.filled(values.astype(float), np.nan)
     try:
         array = np.asarray(values)
     except ValueError:
-        raise ValueError(
-            "The curves differ in length. Pad them with NaN, or use IrregularData.from_long."
-        ) from None
+        raise ValueError("The curves differ in length. Pad them with NaN, or use IrregularData.from_long.") from None
     if array.dtype.kind == "c":
         raise ValueError("Complex data not supported. Put the real and imaginary parts in two channels.")
     if array.dtype.kind in "Mm":
@@ -54,7 +52,7 @@ def as_floats(values: Any, ids: Any = None) -> NDArray[np.float64]:
     return array.astype(np.float64, copy=False)
 
 
-def refuse_infinite(values: NDArray[np.float64], ids: NDArray[Any]) -> None:
+def refuse_infinite(values: NDArray[Any], ids: NDArray[Any]) -> None:
     """Refuse infinities, and numbers whose squares would be infinite."""
     with np.errstate(invalid="ignore"):
         rows = ((values > 1e150) | (values < -1e150)).any(axis=tuple(range(1, values.ndim)))
@@ -76,7 +74,10 @@ def as_labels(labels: Any) -> NDArray[Any]:
         return series.to_numpy(copy=True)
     plain = (item.item() if isinstance(item, np.generic) else item for item in series)
     return np.array(
-        [item if item is None or isinstance(item, str | int | float) else np.nan if item is pd.NA else str(item) for item in plain],
+        [
+            item if item is None or isinstance(item, str | int | float) else np.nan if item is pd.NA else str(item)
+            for item in plain
+        ],
         dtype=object,
     )
 

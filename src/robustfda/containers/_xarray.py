@@ -28,7 +28,11 @@ def build(values: Any, grid: Any, ids: Any, weights: Any, covariates: Any) -> xr
     coords = covariate_coords(covariates, len(values))
     if grid is not None and not (np.ndim(grid) == 1 and all(isinstance(point, str) for point in grid)):
         grid = as_times(grid)
-    for name, argument, labels, axis in (("curve", "ids", ids, 0), ("t", "grid", grid, 1), (WEIGHT, "weights", weights, 1)):
+    for name, argument, labels, axis in (
+        ("curve", "ids", ids, 0),
+        ("t", "grid", grid, 1),
+        (WEIGHT, "weights", weights, 1),
+    ):
         if labels is None:
             continue
         if isinstance(labels, str) or len(labels) != values.shape[axis]:
@@ -73,7 +77,11 @@ def rename_dims(array: xr.DataArray, dim: Hashable | None, channel: Hashable | N
             coords[renamed[name]] = (renamed[name], coord.values, label | coord.attrs)
         else:
             dims = [renamed[old] for old in coord.dims]
-            coords[WEIGHT if name == WEIGHT else free_name(name)] = (dims, np.array(coord.values), coord.attrs)
+            coords[WEIGHT if name == WEIGHT else free_name(name)] = (
+                dims,
+                np.array(coord.values),
+                coord.attrs,
+            )
     return xr.DataArray(array.transpose(*roles).data, coords, DIMS[: len(roles)], name=array.name, attrs=array.attrs)
 
 

@@ -23,5 +23,3 @@ def check_share(contamination: float) -> float:
 def pick(rng: np.random.Generator, n: int, contamination: float) -> Mask:
     """Mark that share of `n` items at random."""
     return rng.permutation(n) < round(check_share(contamination) * n)
-
-

@@ -56,7 +56,9 @@ def make_circle(n_samples: int = 100, noise: float = 1.0, *, return_truth: bool 
     return _with_noise(5 * np.column_stack([np.sin(angles), np.cos(angles)]), noise, rng, return_truth)
 
 
-def make_half_sphere(n_samples: int = 150, noise: float = 1.0, *, return_truth: bool = False, random_state: Any = 0) -> Any:
+def make_half_sphere(
+    n_samples: int = 150, noise: float = 1.0, *, return_truth: bool = False, random_state: Any = 0
+) -> Any:
     """Simulate Hastie's (1984, section 3.5.2) points, uniform on the upper half of a sphere of radius 5.
 
     Parameters
@@ -107,9 +109,18 @@ def make_spline_curve(
     rng = generator(random_state)
     s = rng.random(check_count("n_samples", n_samples))
     polynomials = [s, s**3, s**5, (s - 0.4) ** 2, (s - 0.6) ** 4]
-    others = [np.exp(-10 * s), np.exp(-((s - 0.3) ** 2)), 1 / (1 + 10 * s), 1 / (1 + 10 * s**2), 1 / (1 + 10 * s) ** 2]
+    others = [
+        np.exp(-10 * s),
+        np.exp(-((s - 0.3) ** 2)),
+        1 / (1 + 10 * s),
+        1 / (1 + 10 * s**2),
+        1 / (1 + 10 * s) ** 2,
+    ]
     truth = np.column_stack(polynomials + others)
     points = truth + rng.normal(0, 0.1, truth.shape)
-    masks = {"cells": rng.random(truth.shape) < check_share(contamination), "rows": pick(rng, n_samples, contamination)[:, None]}
+    masks: dict[str, Any] = {
+        "cells": rng.random(truth.shape) < check_share(contamination),
+        "rows": pick(rng, n_samples, contamination)[:, None],
+    }
     points += check_nonnegative("size", size) * choose("kind", kind, masks) * rng.normal(size=truth.shape)
     return (points, truth) if return_truth else points

@@ -34,7 +34,12 @@ def _curves(values: Matrix, truth: Matrix, grid: Vector, bad: Mask, return_truth
 
 
 def make_paper_model(
-    model: str = "C0", n_curves: int = 100, n_points: int = 50, *, return_truth: bool = False, random_state: Any = 0
+    model: str = "C0",
+    n_curves: int = 100,
+    n_points: int = 50,
+    *,
+    return_truth: bool = False,
+    random_state: Any = 0,
 ) -> Any:
     """Simulate a model of Bali et al. (2011, section 8.3), on interior points of [−1, 1].
 
@@ -173,13 +178,15 @@ def make_sparse(
     """
     rng = generator(random_state)
     fewest = check_count("n_visits", n_visits[0])
-    counts = rng.integers(fewest, check_count("n_visits", n_visits[1], fewest) + 1, check_count("n_subjects", n_subjects))
+    counts = rng.integers(
+        fewest, check_count("n_visits", n_visits[1], fewest) + 1, check_count("n_subjects", n_subjects)
+    )
     subject = np.repeat(np.arange(n_subjects), counts)
     times, bad = rng.random(len(subject)), pick(rng, n_subjects, contamination)
     scores = np.column_stack([rng.normal(size=(n_subjects, 2)) * [2, 1], 8.0 * bad])
     values = 2 * times + np.sum(scores[subject] * _sines(times, 3).T, axis=1) + rng.normal(0, 0.3, len(times))
-    visits = IrregularData.from_long(pd.DataFrame({"id": subject, "time": times, "value": values, "contaminated": bad[subject]}))
+    visits = IrregularData.from_long(
+        pd.DataFrame({"id": subject, "time": times, "value": values, "contaminated": bad[subject]})
+    )
     grid = np.linspace(0, 1, 101)
     return (visits, FunctionalData(2 * grid + scores @ _sines(grid, 3), grid)) if return_truth else visits
-
-

@@ -10,7 +10,12 @@ from robustfda._numerics.distances import chi2_quantile, orthogonal_cutoff
 
 
 def flag(
-    within: Any, orthogonal: Any, labels: dict[str, Any], training_orthogonal: Vector, dimension: int, level: float
+    within: Any,
+    orthogonal: Any,
+    labels: dict[str, Any],
+    training_orthogonal: Vector,
+    dimension: int,
+    level: float,
 ) -> xr.Dataset:
     """Return the distances with their flags. The cutoffs depend on the training curves alone."""
     level = check_fraction("level", level)

@@ -154,7 +154,9 @@ class RobustFPCA(Projection):
         if self.cv_components is not None:
             count = check_count("cv_components", self.cv_components)
             if count > problem.most_components:
-                raise ValueError(f"cv_components is {count}, but the data hold at most {problem.most_components}. Lower it.")
+                raise ValueError(
+                    f"cv_components is {count}, but the data hold at most {problem.most_components}. Lower it."
+                )
         folds = make_folds(self.cv, len(problem.points), problem.recipe.seed)
         tables = cross_validate(problem, tuning.space, values, count, folds, self.n_jobs)
         value, self.cv_results_ = tabulate(tuning.parameter, values, *tables)

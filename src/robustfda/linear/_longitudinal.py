@@ -11,7 +11,14 @@ from numpy.typing import ArrayLike
 from scipy import special
 from sklearn.utils.validation import check_is_fitted
 
-from robustfda._checks import check_count, check_flag, check_fraction, check_nonnegative, curves_have, draw_seed
+from robustfda._checks import (
+    check_count,
+    check_flag,
+    check_fraction,
+    check_nonnegative,
+    curves_have,
+    draw_seed,
+)
 from robustfda._numerics.arrays import Matrix, row_norms
 from robustfda._numerics.reduced_rank import Observations, coefficient_covariance
 from robustfda._numerics.threads import one_thread_if_small
@@ -122,7 +129,9 @@ class LongitudinalFPCA(Diagnosed):
         if (found := int(np.count_nonzero(variances > 1e-10 * total))) < rank:
             if found:
                 raise too_few_components(found, rank)
-            raise ValueError("The subjects differ by nothing but noise, so there are no components. Check the id column.")
+            raise ValueError(
+                "The subjects differ by nothing but noise, so there are no components. Check the id column."
+            )
 
         center, loadings = self._units.curves(self._model, self._domain.grid)
         self._label_axes(center, loadings / np.sqrt(variances)[:, None])
@@ -139,12 +148,23 @@ class LongitudinalFPCA(Diagnosed):
         counts = self._visits["n_visits"].values
         distinct, seen = len(np.unique(self._visits["t"].values)), np.count_nonzero(counts)
         if seen < rank + 3:
-            raise ValueError(f"Too few subjects: {rank} components need {rank + 3}, and there are {seen} (n_samples={seen}).")
+            raise ValueError(
+                f"Too few subjects: {rank} components need {rank + 3}, and there are {seen} (n_samples={seen})."
+            )
         if counts.max() < 2:
-            raise ValueError("No subject has two visits (1 feature(s) each), so trajectories cannot be told from noise. Check the id column.")
-        size = int(min(np.median(counts) + 12, distinct, 64)) if self.n_basis is None else check_count("n_basis", self.n_basis, 2)
+            raise ValueError(
+                "No subject has two visits (1 feature(s) each), so trajectories cannot be told from noise. "
+                "Check the id column."
+            )
+        size = (
+            int(min(np.median(counts) + 12, distinct, 64))
+            if self.n_basis is None
+            else check_count("n_basis", self.n_basis, 2)
+        )
         if size < 2 or rank > min(size, distinct) * self._domain.n_channels:
-            raise ValueError(f"{distinct} distinct times and {size} splines cannot hold {rank} components. Lower n_components.")
+            raise ValueError(
+                f"{distinct} distinct times and {size} splines cannot hold {rank} components. Lower n_components."
+            )
         return size
 
     def _select(self, pilot: Pilot, seed: int) -> float:
@@ -160,7 +180,8 @@ class LongitudinalFPCA(Diagnosed):
     def _observe(self, visits: xr.Dataset) -> Observations:
         if (unseen := visits["n_visits"].values == 0).any():
             warnings.warn(
-                f"{curves_have(visits['curve'].values[unseen], 'Subject')} no observed value, and will be placed at the centre.",
+                f"{curves_have(visits['curve'].values[unseen], 'Subject')} no observed value, and will be placed "
+                "at the centre.",
                 stacklevel=3,
             )
         return self._units.observations(visits)[0]
@@ -220,7 +241,9 @@ class LongitudinalFPCA(Diagnosed):
         center, loadings = self._units.curves(self._model, self._domain.grid)
         return self._label_curves(center + scores @ loadings, X)
 
-    def predict(self, X: Any = None, times: ArrayLike | None = None, *, level: float = 0.95, noise: bool = False) -> xr.Dataset:
+    def predict(
+        self, X: Any = None, times: ArrayLike | None = None, *, level: float = 0.95, noise: bool = False
+    ) -> xr.Dataset:
         """Predict each subject's trajectory, with a pointwise band.
 
         The band allows for the subject's few visits, and for the uncertainty of the centre and components.
@@ -290,7 +313,10 @@ class LongitudinalFPCA(Diagnosed):
         distances = self._measure(data)
         report = self._flag(distances[:, 0], distances[:, 1], coords_along(visits, "curve"), level)
         residuals, limit = self._read(data).residuals, float(special.ndtri((1 + report.attrs["level"]) / 2))
-        coords = {"visit_id": ("visit", visits["curve"].values[data.subject]), "t": visits["t"].variable[visit]}
+        coords = {
+            "visit_id": ("visit", visits["curve"].values[data.subject]),
+            "t": visits["t"].variable[visit],
+        }
         if self._domain.channels is not None:
             coords["channel"] = ("visit", self._domain.channels[data.channel])
         by_visit = {"residual": ("visit", residuals), "outlying_visit": ("visit", np.abs(residuals) > limit)}

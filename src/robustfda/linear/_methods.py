@@ -93,7 +93,9 @@ def _skfda_sieve(basis: Any, given: list[int] | None, grid: Vector, domain: Doma
     if basis.dim_domain != 1 or basis.dim_codomain != 1:
         raise ValueError("The basis must consist of real functions of one variable. Every channel shares it.")
     if given not in (None, [basis.n_basis]):
-        raise ValueError(f"This basis has its own size, {basis.n_basis}. Leave n_basis out, or name a family such as 'bspline'.")
+        raise ValueError(
+            f"This basis has its own size, {basis.n_basis}. Leave n_basis out, or name a family such as 'bspline'."
+        )
     ((low, high),) = basis.domain_range
     if grid.min() < low - 1e-9 * np.ptp(grid) or grid.max() > high + 1e-9 * np.ptp(grid):
         raise ValueError(
@@ -116,7 +118,9 @@ def _sieve(model: Any, domain: Domain) -> Tuning:
     def values(problem: Problem, count: int) -> Sequence[Any]:
         least = -(-count // domain.n_channels)
         if given is not None and min(given) < least:
-            raise ValueError(f"n_basis={min(given)} cannot hold {count} components. Raise n_basis, or lower n_components.")
+            raise ValueError(
+                f"n_basis={min(given)} cannot hold {count} components. Raise n_basis, or lower n_components."
+            )
         largest = min(len(grid), max(family.sizes[-1], least))
         return given or [*(size for size in family.sizes if least <= size < largest), largest]
 

@@ -139,7 +139,16 @@ class Problem:
         training -= shift
         center, pulled = center + shift, verdict.shrinkage > 0
         tail = points[~verdict.regular][pulled] * verdict.shrinkage[pulled, None] if pulled.any() else None
-        return cls(recipe, center, points, verdict.regular, training, round_off(training, center), verdict.dimension, tail)
+        return cls(
+            recipe,
+            center,
+            points,
+            verdict.regular,
+            training,
+            round_off(training, center),
+            verdict.dimension,
+            tail,
+        )
 
     @classmethod
     def of(cls, sample: Sample, factors: Vector, recipe: Recipe, count: int) -> "Problem":
@@ -155,10 +164,20 @@ class Problem:
                 "for lazy data, or load the curves first with to_xarray().compute()."
             )
         problem = cls.prepare(rows, factors, recipe, count)
-        fence = Fence.around(problem.points, problem.regular, problem.dimension, problem.floor)[0] if recipe.reweight else None
+        fence = (
+            Fence.around(problem.points, problem.regular, problem.dimension, problem.floor)[0]
+            if recipe.reweight
+            else None
+        )
         mean, covariance = _chunked.regular_moments(sample, factors, problem.center, fence)
         center = mean if recipe.center in ("auto", "mean") else problem.center
-        return replace(problem, center=center, points=problem.points + (problem.center - center), training=stand_in(covariance), tail=None)
+        return replace(
+            problem,
+            center=center,
+            points=problem.points + (problem.center - center),
+            training=stand_in(covariance),
+            tail=None,
+        )
 
     @property
     def most_components(self) -> int:
@@ -197,7 +216,9 @@ class Problem:
         found = len(subspace.variances)
         if found == 0 or (found < count and n_components is not None):
             remedy = "" if type(space) is Space else ", or smooth less"
-            raise too_few_components(found, count, remedy + (", or try reweight=False" if not self.regular.all() else ""))
+            raise too_few_components(
+                found, count, remedy + (", or try reweight=False" if not self.regular.all() else "")
+            )
         if isinstance(n_components, float) and (share := subspace.variances.sum() / total) < n_components - 1e-9:
             warnings.warn(
                 f"All {found} components explain {share:.1%} of the variance, short of n_components={n_components}. "

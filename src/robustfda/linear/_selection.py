@@ -29,7 +29,9 @@ def make_folds(cv: Any, n_curves: int, seed: int) -> list[tuple[Indices, Indices
     elif isinstance(cv, str) and cv == "loo":
         cv = LeaveOneOut()
     if isinstance(cv, str) or not (hasattr(cv, "split") or isinstance(cv, Iterable)):
-        raise ValueError(f"Unknown cv {cv!r}. Give a number of folds, 'loo', a scikit-learn splitter, or a list of splits.")
+        raise ValueError(
+            f"Unknown cv {cv!r}. Give a number of folds, 'loo', a scikit-learn splitter, or a list of splits."
+        )
     positions = np.arange(n_curves)
     splits = cv.split(positions[:, None]) if hasattr(cv, "split") else cv
     try:
@@ -37,7 +39,9 @@ def make_folds(cv: Any, n_curves: int, seed: int) -> list[tuple[Indices, Indices
     except IndexError:
         raise ValueError(f"cv must give pairs of positions among the {n_curves} curves in memory.") from None
     if not folds or any(len(train) < 2 or len(test) < 1 for train, test in folds):
-        raise ValueError("Too few curves: each fold needs two to train on and one to test on. Change cv, or fix the smoothing.")
+        raise ValueError(
+            "Too few curves: each fold needs two to train on and one to test on. Change cv, or fix the smoothing."
+        )
     return folds
 
 
@@ -98,7 +102,9 @@ def cross_validate(
     if recipe.ends_classically and fewest > 3 * width and len(folds) <= _MOST_STAND_INS:
         training = np.vstack([stand_in(np.atleast_2d(np.cov(points[subset].T))) for subset in subsets])
         subsets = [slice(2 * width * fold, 2 * width * (fold + 1)) for fold in range(len(folds))]
-    validation = _Validation(recipe, space, count, problem.floor, training, subsets, [points[test] for _, test in folds])
+    validation = _Validation(
+        recipe, space, count, problem.floor, training, subsets, [points[test] for _, test in folds]
+    )
     norms = run_tasks(validation, values, n_jobs, "Cross-validating")
     by_fold = [np.array([row[fold] for row in norms]) for fold in range(len(folds))]
     table = np.column_stack([recipe.scale.about_zero(fold) ** 2 for fold in by_fold])

@@ -45,7 +45,11 @@ class SphericalPCA(Projection):
     """
 
     def __init__(
-        self, n_components: int | float = 2, scale: str | Callable[[Vector], float] = "mad", *, level: float = 0.99
+        self,
+        n_components: int | float = 2,
+        scale: str | Callable[[Vector], float] = "mad",
+        *,
+        level: float = 0.99,
     ) -> None:
         self.n_components = n_components
         self.scale = scale

@@ -65,7 +65,9 @@ class Units:
         times = self.unit_times(visits["t"].values)
         # No fit can tell 1e8 spreads from more, and larger values would swamp its sums.
         bounded = np.clip(values[visit, channel], -1e8, 1e8)
-        return Observations(visits.sizes["curve"], subject_of_visit(visits)[visit], channel, times[visit], bounded), visit
+        return Observations(
+            visits.sizes["curve"], subject_of_visit(visits)[visit], channel, times[visit], bounded
+        ), visit
 
     def curves(self, model: Model, times: NDArray[Any]) -> tuple[Vector, Matrix]:
         """Return the mean and the loadings at `times`, as flat rows in the data's units."""

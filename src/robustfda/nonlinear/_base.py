@@ -117,7 +117,9 @@ class Manifold(Estimator):
     def _publish_alternation(self, sample: Sample, state: Alternation, settled: bool) -> None:
         self._shape = state.shape
         self.weights_, self.n_iter_ = state.weights, len(state.history) - 1
-        self.history_ = pd.DataFrame(state.history, columns=["span", "mean_squared_distance", "df"]).rename_axis("iteration")
+        self.history_ = pd.DataFrame(state.history, columns=["span", "mean_squared_distance", "df"]).rename_axis(
+            "iteration"
+        )
         self.mean_squared_distance_ = state.history[-1][1]
         shares = state.weights / state.weights.sum()
         total = shares @ row_norms(state.points - shares @ state.points) ** 2

@@ -127,7 +127,11 @@ class PrincipalCurve(Manifold):
             if not self.closed:
                 return straight_start(state.points, center, axes[0], state.robust)
             scores = axes @ (state.points - center).T
-            return round_start(center, axes, np.minimum(scores.std(axis=1), mad(scores)) if state.robust else scores.std(axis=1))
+            return round_start(
+                center,
+                axes,
+                np.minimum(scores.std(axis=1), mad(scores)) if state.robust else scores.std(axis=1),
+            )
         rows = read_sample(self.init, table=True).load()
         if rows.shape[1] != state.points.shape[1] or len(np.unique(rows, axis=0)) < 2 + self.closed:
             raise ValueError(

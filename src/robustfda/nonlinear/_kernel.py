@@ -147,7 +147,9 @@ class RobustKernelPCA(Estimator):
         """Return the kernel between `points` and the training samples."""
         with np.errstate(over="ignore", invalid="ignore"):
             if callable(self.kernel):
-                rows = np.array([[self.kernel(point, other) for other in self._training] for point in points], dtype=float)
+                rows = np.array(
+                    [[self.kernel(point, other) for other in self._training] for point in points], dtype=float
+                )
             elif self.kernel == "precomputed":
                 rows = points
             else:
@@ -157,7 +159,8 @@ class RobustKernelPCA(Estimator):
             raise ValueError("The kernel function must take two samples and return one number.")
         if not np.all(np.abs(rows) < 1e290):
             raise ValueError(
-                "The kernel overflows, or is not finite. Rescale the data, lower the degree or gamma, or shorten the strings."
+                "The kernel overflows, or is not finite. "
+                "Rescale the data, lower the degree or gamma, or shorten the strings."
             )
         return rows
 
@@ -167,7 +170,9 @@ class RobustKernelPCA(Estimator):
 
     def _apply(self, function: Callable[[Matrix], Any], points: Any) -> Any:
         """Apply a function of kernel rows block by block, so that any number of new samples fits in memory."""
-        return np.concatenate([function(self._kernel_rows(points[block])) for block in blocks(len(points), len(self._training) // 16)])
+        return np.concatenate(
+            [function(self._kernel_rows(points[block])) for block in blocks(len(points), len(self._training) // 16)]
+        )
 
     def _read_any(self, X: Any) -> Sample:
         check_is_fitted(self)
@@ -213,7 +218,9 @@ class RobustKernelPCA(Estimator):
         """
         check_is_fitted(self)
         if check_count("component", component, least=0) >= len(self.explained_variance_):
-            raise ValueError(f"component counts from 0, and the model has {len(self.explained_variance_)}; {component} is too large.")
+            raise ValueError(
+                f"component counts from 0, and the model has {len(self.explained_variance_)}; {component} is too large."
+            )
         points, labels, labelled = self._training, self._labels, isinstance(self.scores_, xr.DataArray)
         if X is not None:
             sample = self._read_any(X)

@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 
 from robustfda._checks import check_count, choose
-from robustfda._numerics.arrays import Matrix
+from robustfda._numerics.arrays import Mask, Matrix
 from robustfda._numerics.spline_curve import cell_radii, fit_candidates, fit_refined, place
 from robustfda._numerics.threads import one_thread_if_small
 from robustfda.nonlinear._base import Manifold
@@ -62,7 +62,9 @@ class RobustSplineCurve(Manifold):
     (True, True)
     """
 
-    def __init__(self, solver: str = "refined", *, n_knots: int | None = None, tol: float = 1e-3, max_iter: int = 100) -> None:
+    def __init__(
+        self, solver: str = "refined", *, n_knots: int | None = None, tol: float = 1e-3, max_iter: int = 100
+    ) -> None:
         self.solver = solver
         self.n_knots = n_knots
         self.tol = tol
@@ -91,11 +93,14 @@ class RobustSplineCurve(Manifold):
         self.residual_scale_ = result.scales / self._domain.root_weights
         self.vertices_ = self._domain.unflatten(self._to_values(result.curve.vertices))
         self.length_ = float(result.curve.arcs[-1])
-        cells = np.abs(self._publish(sample, points, result.settled)) > cell_radii(result.scales)
+        cells = self._outlying(self._publish(sample, points, result.settled))
         self.outlying_cells_ = self._domain.unflatten(cells)
         self.outlying_rows_ = 2 * cells.sum(axis=1) > cells.shape[1]
         self.outliers_ = sample.ids[self.outlying_rows_]
         return self
+
+    def _outlying(self, residuals: Matrix) -> Mask:
+        return np.abs(residuals) > cell_radii(self._scales)
 
     def _locate(self, points: Matrix) -> Matrix:
         return place(points, self._shape, self._scales)[:, None]

@@ -1,0 +1,182 @@
+"""What the text of a cell means: a missing value, a number, a date or an id."""
+
+import re
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from robustfda._numerics.arrays import Mask, Vector
+from robustfda.containers._grids import ISO_DATE
+from robustfda.containers._values import as_labels
+
+MISSING = frozenset(
+    {
+        "",
+        "na",
+        "n/a",
+        "n.a.",
+        "n.a",
+        "nan",
+        "-nan",
+        "<na>",
+        "nat",
+        "null",
+        "none",
+        "nil",
+        "missing",
+        "unknown",
+        "nd",
+        "n.d.",
+    }
+    | {".", "..", "...", "-", "--", "---", "–", "—", "?", "\\n", "(blank)", "not available"}
+    | {"#n/a", "#na", "#nv", "#null!", "#div/0!", "#value!", "#num!", "#ref!"}
+)
+
+_SPACED = re.compile(r"[-+]?\d{1,3}(?:[ \xa0\u202f\u2009'’]\d{3})+(?:[.,]\d+)?")
+_EITHER = r"[-+−]?[1-9]\d{0,2}\%s\d{3}"  # 1,234 is a decimal or a thousand
+_GROUPED = r"[-+−]?[1-9]\d{0,2}(?:\%s\d{2,3})*\%s\d{3}(?:\%s\d*)?"
+_DAY_MONTH = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)\b(.*)")
+_MONTH_NAME = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_SPELLED_DATE = re.compile(
+    rf"(?:[a-z]+, )?(?:\d\d?\w{{0,2}}\.?[- ]?{_MONTH_NAME}[-, ]*\d{{2,4}}"
+    rf"|{_MONTH_NAME}[- ]\d\d?\w{{0,2}}[-, ]+\d{{2,4}}|{_MONTH_NAME}[- ]\d{{4}})(?:[ ,]+\d\d?:.*)?",
+    re.I,
+)
+_CLOCK = re.compile(r"(\d+):(\d\d)(?::(\d\d(?:\.\d+)?))?")
+_COMPACT_DATE = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])")
+
+
+def _shows_decimal(text: str, mark: str, other: str) -> bool:
+    """Tell whether any line of `text` can only be a number with this decimal mark."""
+    plain = rf"(?!{_EITHER % mark}$)[-+−]?\d*\{mark}\d+(?:[eE][-+]?\d+)?"
+    grouped = rf"[-+−]?\d{{1,3}}(?:(?:[\{other} \xa0\u202f'’]\d{{3}})+\{mark}\d+|(?:\{other}\d{{3}}){{2,}})"
+    return (mark in text or other in text) and re.search(rf"^(?:{plain}|{grouped})$", text, re.M) is not None
+
+
+@dataclass(frozen=True)
+class Spelling:
+    """How one file writes its numbers, dates and missing values."""
+
+    # The decimal mark, or None if the file does not show which it is.
+    decimal: str | None
+    dayfirst: bool | None
+    missing: frozenset[str]
+
+    @classmethod
+    def detect(
+        cls,
+        cells: Iterable[str],
+        separator: str,
+        decimal: str | None,
+        dayfirst: bool | None,
+        na_values: Collection[Any],
+    ) -> "Spelling":
+        """Work out the decimal mark from the cells that leave no doubt."""
+        if decimal not in (None, ".", ","):
+            raise ValueError(f"decimal must be '.' or ',', not {decimal!r}.")
+        if decimal is None:
+            text = "\n".join(cells)
+            point, comma = _shows_decimal(text, ".", ","), _shows_decimal(text, ",", ".")
+            has_point, has_comma = (re.search(f"^{_EITHER % mark}$", text, re.M) is not None for mark in ".,")
+            if point != comma:
+                decimal = "." if point else ","
+            elif not point and has_point != has_comma and has_comma == (separator == ";"):
+                decimal = "," if has_comma else "."  # semicolons go with decimal commas
+        return cls(decimal, dayfirst, MISSING | {str(value).strip().casefold() for value in na_values})
+
+    def is_missing(self, cell: str) -> bool:
+        """Tell whether a cell says that there is no value."""
+        return cell.casefold() in self.missing
+
+    def number(self, cell: str) -> float | None:
+        """Return the number in a cell, or None if it holds none."""
+        text = cell.replace("−", "-").removeprefix("'")
+        if _SPACED.fullmatch(text):
+            text = re.sub(r"[^-+\d.,]", "", text).replace(",", ".")
+        elif "," in text or self.decimal != ".":
+            for mark, other in (".,", ",."):
+                if re.fullmatch(_EITHER % mark, text):
+                    if self.decimal is None:
+                        raise ValueError(
+                            f"{cell!r} may be a decimal or a thousand, and the file does not show which. "
+                            "Give the decimal option: '.' or ','."
+                        )
+                    text = text if mark == self.decimal else text.replace(mark, "")
+                    break
+                if re.fullmatch(_GROUPED % (mark, mark, other), text):
+                    text = text.replace(mark, "")
+                    break
+            text = text.replace(",", ".")
+        try:
+            return None if "_" in text else float(text)
+        except ValueError:
+            return None
+
+    def numbers(self, cells: Sequence[str]) -> tuple[Vector, Mask]:
+        """Return the cells as numbers, NaN where missing, and mark those that hold other text."""
+        parsed = [np.nan if self.is_missing(cell) else self.number(cell) for cell in cells]
+        values = np.array(parsed, dtype=float)
+        values[
+            np.isin(values, [code for cell in self.missing - MISSING if (code := self.number(cell)) is not None])
+        ] = np.nan
+        return values, np.array([value is None for value in parsed], dtype=bool)
+
+    def dates(self, cells: Sequence[str]) -> NDArray[Any]:
+        """Return cells that `is_date` accepts as dates, or times of day as hours."""
+        if all(clocks := [_CLOCK.fullmatch(cell) for cell in cells]):
+            return np.array([int(c[1]) + int(c[2]) / 60 + float(c[3] or 0) / 3600 for c in clocks if c])
+        parts = [part for cell in cells if (part := _DAY_MONTH.fullmatch(cell))]
+        dayfirst = self._dayfirst(parts)
+
+        def unambiguous(cell: str) -> str:
+            if (part := _DAY_MONTH.fullmatch(cell)) is None:
+                return cell
+            day, month = (part[1], part[3]) if dayfirst else (part[3], part[1])
+            year = part[4] if len(part[4]) == 4 else ("20" if int(part[4]) < 69 else "19") + part[4]
+            return f"{year}-{int(month):02}-{int(day):02}{part[5]}" if int(month) <= 12 else ""
+
+        dates = pd.to_datetime([unambiguous(cell) for cell in cells], format="mixed", utc=True, errors="coerce")
+        if dates.hasnans:
+            raise ValueError(
+                f"{cells[int(np.argmax(dates.isna()))]!r} is not a valid date. "
+                "Correct it, or check the dayfirst option."
+            )
+        return dates.tz_localize(None).as_unit("ns").to_numpy()
+
+    def _dayfirst(self, parts: list[re.Match[str]]) -> bool:
+        if self.dayfirst is not None or not parts:
+            return bool(self.dayfirst)
+        day, month = (next((part[0] for part in parts if int(part[i]) > 12), None) for i in (1, 3))
+        if day and month:
+            raise ValueError(
+                f"The dates {day!r} and {month!r} put day and month in different orders. Write them all one way."
+            )
+        if day or month or all(part[2] == "." or int(part[1]) == int(part[3]) for part in parts):
+            return not month
+        example = next(part[0] for part in parts if int(part[1]) != int(part[3]))
+        raise ValueError(
+            f"In dates such as {example!r}, the day or the month may come first. Say which with the dayfirst option."
+        )
+
+    def covariate(self, cells: Sequence[str]) -> NDArray[Any]:
+        """Return numbers if every cell holds one, and otherwise text."""
+        values, text = self.numbers(cells)
+        if text.any() or any(re.match(r"0\d", cell) for cell in cells):
+            return as_labels(cell or None for cell in cells)
+        return values.astype(np.int64) if np.all(np.abs(values) < 2**53) and np.all(values % 1 == 0) else values
+
+
+def is_date(cell: str) -> bool:
+    """Tell whether a cell is written as a date or a time of day."""
+    return any(pattern.fullmatch(cell) for pattern in (ISO_DATE, _DAY_MONTH, _SPELLED_DATE, _CLOCK, _COMPACT_DATE))
+
+
+def as_ids(cells: Sequence[str]) -> NDArray[Any]:
+    """Keep ids as they are written. They become integers only if every one would be written back the same."""
+    if all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", cell) for cell in cells):
+        return np.array([int(cell) for cell in cells])
+    return np.array(cells, dtype=object)

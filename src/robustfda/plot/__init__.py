@@ -1,0 +1,40 @@
+"""Figures of data and of fitted models.
+
+Each function takes ``ax=`` and returns what it drew on: one Axes, or an array of them where the figure has
+several panels, such as one for each channel. Components count from 0 in arguments, and from 1 on the page.
+"""
+
+from robustfda.plot._components import bands, compare, components, modes
+from robustfda.plot._curves import curves, trajectories
+from robustfda.plot._kernel import influence, score_contours
+from robustfda.plot._scores import cross_validation, outlier_map, score_boxplots, scores, scree
+from robustfda.plot._shapes import (
+    coordinate_functions,
+    outlying_cells,
+    parameter_map,
+    principal_curve,
+    principal_surface,
+)
+from robustfda.plot._summary import summary
+
+__all__ = [
+    "bands",
+    "compare",
+    "components",
+    "coordinate_functions",
+    "cross_validation",
+    "curves",
+    "influence",
+    "modes",
+    "outlier_map",
+    "outlying_cells",
+    "parameter_map",
+    "principal_curve",
+    "principal_surface",
+    "score_boxplots",
+    "score_contours",
+    "scores",
+    "scree",
+    "summary",
+    "trajectories",
+]

@@ -1,0 +1,169 @@
+"""Figures of the components."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from robustfda._numerics.arrays import Matrix
+from robustfda.containers._boundary import Domain, flatten
+from robustfda.containers._grids import is_named, same_grid
+from robustfda.nonlinear import RobustKernelPCA
+from robustfda.plot._kernel import influence
+from robustfda.plot._style import (
+    BLUE,
+    COLORS,
+    DASHES,
+    GREY,
+    ORANGE,
+    check_component,
+    drawn,
+    legend,
+    name_axes,
+    panels,
+    positions,
+    require,
+)
+
+
+def _draw(ax: Any, domain: Domain, lines: dict[str, tuple[Matrix, dict[str, Any]]], quantity: str | None) -> list[Any]:
+    """Draw named flat rows, with a panel for each channel."""
+    axes, marker = panels(ax, domain.n_channels), "o" if is_named(domain.grid) else ""
+    for channel, panel in enumerate(axes):
+        if quantity:
+            panel.axhline(0, color=GREY, linewidth=0.5)
+        for row, style in lines.values():
+            panel.plot(
+                positions(domain.grid),
+                row.reshape(domain.n_channels, -1)[channel],
+                marker=marker,
+                markersize=4,
+                **style,
+            )
+        name_axes(panel, domain, channel, quantity)
+    legend(axes[0], {name: style for name, (_, style) in lines.items()})
+    return axes
+
+
+def _rows(model: Any) -> Matrix:
+    require(model, "components_", "linear components")
+    return flatten(np.asarray(model.components_))
+
+
+def components(model: Any, *, ax: Any = None) -> Any:
+    """Draw the components, up to the sixth, with their shares of the variance.
+
+    Parameters
+    ----------
+    model : fitted linear estimator
+    ax : Axes, or one for each channel, optional
+
+    Examples
+    --------
+    >>> import robustfda as rf
+    >>> ax = rf.plot.components(rf.RobustFPCA().fit(rf.datasets.load_growth()))
+    """
+    lines = {
+        f"PC{k + 1} ({model.explained_variance_ratio_[k]:.1%})": (
+            row,
+            {"color": color, "linestyle": DASHES[k % 4]},
+        )
+        for k, (row, color) in enumerate(zip(_rows(model), COLORS, strict=False))
+    }
+    return drawn(_draw(ax, model._domain, lines, "loading"))
+
+
+def modes(model: Any, component: int = 0, *, multiple: float = 2.0, ax: Any = None) -> Any:
+    """Draw the centre, and the curves that lie some standard deviations from it along one component.
+
+    Parameters
+    ----------
+    model : fitted linear estimator
+    component : int
+    multiple : float
+        How many standard deviations.
+    ax : Axes, or one for each channel, optional
+
+    Examples
+    --------
+    >>> import robustfda as rf
+    >>> ax = rf.plot.modes(rf.RobustFPCA().fit(rf.datasets.load_growth()), component=1)
+    """
+    row = _rows(model)[check_component(model, component)]
+    shift = multiple * np.sqrt(model.explained_variance_[component]) * row
+    standardized = getattr(model, "standardize", False)
+    center = np.zeros_like(row) if standardized else flatten(np.asarray(model.center_)).ravel()
+    lines: dict[str, Any] = {
+        "centre": (center, {"color": "black"}),
+        f"+{multiple:g} SD of PC{component + 1}": (center + shift, {"color": BLUE, "linestyle": "--"}),
+        f"−{multiple:g} SD": (center - shift, {"color": ORANGE, "linestyle": "-."}),
+    }
+    return drawn(_draw(ax, model._domain, lines, "standardised value" if standardized else None))
+
+
+def compare(robust: Any, classical: Any, component: int = 0, *, ax: Any = None) -> Any:
+    """Draw one component of a robust fit beside that of a classical fit, with their signs matched.
+
+    For two `RobustKernelPCA` models, draw the influences on that component in two panels.
+
+    Parameters
+    ----------
+    robust, classical : fitted estimators
+    component : int
+    ax : Axes, or one for each panel, optional
+
+    Examples
+    --------
+    >>> import robustfda as rf
+    >>> spectra = rf.datasets.load_octane()
+    >>> ax = rf.plot.compare(rf.RobustFPCA(2).fit(spectra), rf.RobustFPCA(2, scale="sd").fit(spectra))
+    """
+    if isinstance(robust, RobustKernelPCA):
+        axes = panels(ax, 2)
+        for panel, model, title in zip(axes, (robust, classical), ("robust", "classical"), strict=True):
+            influence(model, component=component, ax=panel).set_title(title, fontsize="medium")
+        return drawn(axes)
+    first, second = (_rows(model)[check_component(model, component)] for model in (robust, classical))
+    if first.shape != second.shape or not same_grid(robust._domain.grid, classical._domain.grid):
+        raise ValueError("The two models were fitted on different grids. Fit both to the same data.")
+    sign = np.copysign(1, first * robust._domain.root_weights**2 @ second)
+    lines: dict[str, Any] = {
+        f"robust PC{component + 1}": (first, {"color": BLUE}),
+        f"classical PC{component + 1}": (sign * second, {"color": ORANGE, "linestyle": "--"}),
+    }
+    return drawn(_draw(ax, robust._domain, lines, "loading"))
+
+
+def bands(result: xr.Dataset, component: int = 0, *, ax: Any = None) -> Any:
+    """Draw one component with its bootstrap band.
+
+    Parameters
+    ----------
+    result : Dataset
+        From `robustfda.bootstrap`. For a principal curve, pass it to `principal_curve` instead.
+    component : int
+    ax : Axes, or one for each channel, optional
+
+    Examples
+    --------
+    >>> import robustfda as rf
+    >>> growth = rf.datasets.load_growth()
+    >>> ax = rf.plot.bands(rf.bootstrap(rf.RobustFPCA(2), growth, n_boot=10))
+    """
+    if not isinstance(result, xr.Dataset) or "components_lower" not in result:
+        raise TypeError(
+            "bands takes what bootstrap returns for a linear estimator. "
+            "For a curve, use principal_curve(bootstrap=...)."
+        )
+    if not 0 <= component < result.sizes["component"]:
+        raise ValueError(
+            f"Components count from 0, and there are {result.sizes['component']}; there is no {component}."
+        )
+    grid, channels = result["t"].values, result["channel"].values if "channel" in result.dims else None
+    domain = Domain(grid, np.ones(len(grid)), channels, result["t"].attrs)
+    estimate, lower, upper = (flatten(result[f"components{end}"].values)[component] for end in ("", "_lower", "_upper"))
+    name = f"PC{component + 1} with its {100 * result.attrs['level']:g}% pointwise band"
+    axes = _draw(ax, domain, {name: (estimate, {"color": BLUE})}, "loading")
+    for panel, low, high in zip(axes, lower.reshape(len(axes), -1), upper.reshape(len(axes), -1), strict=True):
+        panel.fill_between(positions(grid), low, high, color=BLUE, alpha=0.2, linewidth=0)
+    return drawn(axes)

@@ -1,0 +1,163 @@
+"""Colours, panels, axis names and legends that all the figures share."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.lines import Line2D
+from numpy.typing import NDArray
+from sklearn.utils.validation import check_is_fitted
+
+from robustfda._checks import check_count, listing
+from robustfda.containers._boundary import Domain
+from robustfda.containers._grids import is_named
+
+# The palette of Okabe and Ito, which colour-blind readers can tell apart. Vermilion is kept for outliers.
+BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION = "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00"
+GREY = "#8C8C8C"
+COLORS = (BLUE, ORANGE, GREEN, PURPLE, SKY, "#000000")
+DASHES = ("-", "--", "-.", ":")
+
+
+def plain(text: Any) -> str:
+    """Keep matplotlib from reading users' text as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def panels(
+    ax: Any, count: int = 1, *, size: tuple[float, float] = (5.6, 3.8), columns: int = 3, **subplot: Any
+) -> list[Any]:
+    """Return `count` axes: those given, or new ones."""
+    if ax is None:
+        columns = min(count, columns)
+        rows = -(-count // columns)
+        width = size[0] * columns * (0.8 if columns > 1 else 1)
+        figure = plt.figure(figsize=(width, size[1] * rows), layout="constrained")
+        axes = [figure.add_subplot(rows, columns, i + 1, **subplot) for i in range(count)]
+    else:
+        axes = list(np.ravel(ax))
+    if len(axes) != count:
+        raise ValueError(f"This figure has {count} panel(s), but ax holds {len(axes)}. Give that many axes, or none.")
+    for panel in axes:
+        if panel.name != "3d":
+            panel.spines[["top", "right"]].set_visible(False)
+    return axes
+
+
+def drawn(axes: list[Axes]) -> Any:
+    """Return one Axes, or an array of several."""
+    return axes[0] if len(axes) == 1 else np.array(axes, dtype=object)
+
+
+def require(model: Any, attribute: str, figure: str) -> None:
+    """Refuse a model that is not fitted, or that has no such figure."""
+    check_is_fitted(model)
+    if not hasattr(model, attribute):
+        raise TypeError(
+            f"{type(model).__name__} has no {figure} to plot. See the functions of robustfda.plot for those it has."
+        )
+
+
+def check_component(model: Any, component: int) -> int:
+    """Return the position of a component that the model has."""
+    if check_count("component", component, least=0) >= (count := model.scores_.shape[1]):
+        raise ValueError(f"Components count from 0, and the model has {count}; {component} is too large.")
+    return component
+
+
+def positions(grid: NDArray[Any]) -> NDArray[Any]:
+    """Return what to put on the horizontal axis for a grid."""
+    if is_named(grid):
+        return np.arange(len(grid))
+    return grid / np.timedelta64(1, "D") if grid.dtype.kind == "m" else grid
+
+
+def _with_units(name: Any, units: Any) -> str:
+    return plain(f"{name} ({units})" if units else name)
+
+
+def name_axes(ax: Axes, domain: Domain, channel: int, quantity: str | None = None) -> None:
+    """Label a panel of curves with the data's names and units, or with another `quantity`."""
+    grid, attrs = domain.grid, domain.grid_attrs
+    if is_named(grid):
+        shown = np.arange(len(grid))[:: -(-len(grid) // 25)]
+        ax.set_xticks(shown, [plain(name) for name in grid[shown]], rotation=60, ha="right", rotation_mode="anchor")
+    else:
+        ax.set_xlabel(
+            _with_units(attrs.get("long_name", "t"), "days" if grid.dtype.kind == "m" else attrs.get("units"))
+        )
+        if grid.dtype.kind == "M":
+            locator = AutoDateLocator(maxticks=8)
+            ax.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
+        ax.xaxis.set_inverted(bool(grid[0] > grid[-1]))
+    name = quantity or domain.attrs.get("long_name", domain.name)
+    if domain.channels is not None:
+        name = f"{domain.channels[channel]} {name or ''}".strip()
+    ax.set_ylabel(_with_units(name or "value", None if quantity else domain.attrs.get("units")))
+
+
+def legend(ax: Axes, entries: dict[str, dict[str, Any]], title: str | None = None) -> None:
+    """Put a legend in a row above the panel, where it hides no data."""
+    if entries:
+        handles, labels = (
+            [Line2D([], [], **style) for style in entries.values()],
+            [plain(label) for label in entries],
+        )
+        ax.legend(
+            handles,
+            labels,
+            title=title and plain(title),
+            loc="lower left",
+            bbox_to_anchor=(0, 1),
+            ncols=min(len(labels), 3),
+            frameon=False,
+            fontsize="small",
+            title_fontsize="small",
+            alignment="left",
+            borderaxespad=0.1,
+            columnspacing=1.2,
+            handlelength=1.8,
+        )
+
+
+def group_colors(labels: dict[str, Any], color_by: Any) -> tuple[list[Any], dict[str, Any]]:
+    """Return a colour for each curve, and the colours that a legend should explain."""
+    count = len(labels["curve"])
+    if color_by is None:
+        return [BLUE] * count, {}
+    if isinstance(color_by, str) and color_by not in labels:
+        raise ValueError(
+            f"There is no covariate {color_by!r}. There are: {listing(set(labels) - {'curve'}) or 'none'}."
+        )
+    values = pd.Series(np.asarray(labels[color_by] if isinstance(color_by, str) else color_by))
+    if len(values) != count:
+        raise ValueError(
+            f"color_by has {len(values)} values for {count} curves. Give one for each, or a covariate's name."
+        )
+    if values.nunique() > len(COLORS) and values.dtype.kind in "fiu":
+        low, high = values.min(), values.max()
+        shade = plt.get_cmap("viridis").with_extremes(bad=GREY)
+        key: dict[str, Any] = {f"{low + share * (high - low):.3g}": shade(0.9 * share) for share in (0.0, 0.5, 1.0)}
+        return list(shade(0.9 * (values.to_numpy() - low) / (high - low))), key
+    names = values.astype(object).where(values.notna(), "missing").map(str)
+    common = sorted(names.value_counts().index[: len(COLORS)])
+    key = dict(zip(common, COLORS, strict=False)) | ({"other": GREY} if names.nunique() > len(COLORS) else {})
+    return [key.get(name, GREY) for name in names], key
+
+
+def feature_names(domain: Domain) -> Sequence[str]:
+    """Return a name for each column of the flat rows."""
+    if is_named(domain.grid):
+        names = [str(name) for name in domain.grid]
+    elif np.array_equal(domain.grid, np.arange(len(domain.grid))):
+        names = [f"x{i + 1}" for i in range(len(domain.grid))]
+    else:
+        name = domain.grid_attrs.get("long_name", "t")
+        names = [f"{name} {point:g}" if isinstance(point, float) else str(point) for point in pd.Index(domain.grid)]
+    if domain.channels is not None:
+        names = [f"{channel}, {name}" for channel in domain.channels for name in names]
+    return [plain(name) for name in names]
