@@ -53,7 +53,13 @@ def _decode(raw: bytes, encoding: str | None) -> str:
     if encoding is None and 0 not in raw.rstrip(b"\0"):
         try:
             return raw.decode().rstrip("\0")
-        except UnicodeDecodeError:
+        except UnicodeDecodeError as error:
+            mixed = raw.decode(errors="replace")
+            if len(re.findall(r"[^\x00-\x7f\ufffd]", mixed)) > mixed.count("\ufffd"):
+                line = raw.count(b"\n", 0, error.start) + 1
+                raise ValueError(
+                    f"The file is UTF-8 but for a stray byte in line {line}. Correct it, or give the encoding option."
+                ) from None
             encoding = _legacy_encoding(raw)
     try:
         text = raw.decode(encoding or "utf-8").rstrip("\0")
@@ -144,6 +150,8 @@ def _tidy(cell: str) -> str:
 def read_rows(path: Path, encoding: str | None, sep: str | None, sheet: str | int | None) -> tuple[Rows, str]:
     """Return the rows that are not empty, without stray spaces, and the separator ("" for a workbook)."""
     raw = path.read_bytes()
+    if not raw.strip():
+        raise ValueError("The file is empty. Save the data again.")
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError("This is an old xls workbook, or one with a password. Save it as plain xlsx or CSV.")
     rows, sep = (

@@ -36,6 +36,7 @@ MISSING = frozenset(
     | {"#n/a", "#na", "#nv", "#null!", "#div/0!", "#value!", "#num!", "#ref!"}
 )
 
+_ASCII_FORMS = str.maketrans("−－＋．，", "--+.,")
 _SPACED = re.compile(r"[-+]?\d{1,3}(?:[ \xa0\u202f\u2009'’]\d{3})+(?:[.,]\d+)?")
 _EITHER = r"[-+−]?[1-9]\d{0,2}\%s\d{3}"  # 1,234 is a decimal or a thousand
 _GROUPED = r"[-+−]?[1-9]\d{0,2}(?:\%s\d{2,3})*\%s\d{3}(?:\%s\d*)?"
@@ -94,7 +95,9 @@ class Spelling:
 
     def number(self, cell: str) -> float | None:
         """Return the number in a cell, or None if it holds none."""
-        text = cell.replace("−", "-").removeprefix("'")
+        text = cell.removeprefix("'")
+        if not text.isascii():
+            text = text.translate(_ASCII_FORMS)
         if _SPACED.fullmatch(text):
             text = re.sub(r"[^-+\d.,]", "", text).replace(",", ".")
         elif "," in text or self.decimal != ".":

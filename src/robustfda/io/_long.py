@@ -20,7 +20,15 @@ def _times(sheet: Sheet, position: int) -> NDArray[Any]:
     cells = sheet.require_filled(position, "time")
     axes = find_axes(cells, sheet.spelling)
     if axes and len(axes[0].positions) == len(cells):
-        return axes[0].grid(sheet.spelling)
+        times = axes[0].grid(sheet.spelling)
+        if (
+            "date" in sheet.header[position].casefold()
+            and times.dtype.kind == "f"
+            and np.all(np.abs(times - 40_000) < 20_000)
+        ):
+            note(f"The numbers under {sheet.header[position]!r} were read as a spreadsheet's serial dates.")
+            return pd.to_datetime(times, unit="D", origin="1899-12-30").to_numpy()
+        return times
     row = min(set(range(len(cells))) - set(axes[0].positions if axes else []))
     raise ValueError(
         f"In {sheet.places[row]}, {cells[row]!r} under {sheet.header[position]!r} is not a number or a date like "

@@ -146,7 +146,7 @@ def _header_position(rows: Rows) -> int:
     columns = sorted(i for i, count in used.items() if count > 1)
     for position, row in enumerate(sample[:-1]):
         covered = sum(i < len(row) and row[i] != "" for i in columns)
-        corner_only = covered == len(columns) - 1 and (
+        corner_only = 0 < covered == len(columns) - 1 and (
             row[columns[0]] == "" or len(row) == len(sample[position + 1]) - 1
         )
         if _filled(row) < 2 or not (covered > 0.75 * len(columns) or corner_only):

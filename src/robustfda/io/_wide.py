@@ -1,5 +1,6 @@
 """Read a table with a row for each curve, or for each case of several variables."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -64,6 +65,12 @@ def _channels(sheet: Sheet, skipped: list[int]) -> list[Axis]:
         for axis in axes
         if axis not in channels and (not axis.prefix or names_time(axis.prefix) or len(axis.positions) > 3)
     ]
+    for edge in {min(taken) - 1, max(taken) + 1} & set(range(1, len(sheet.header))) - set(skipped):
+        label = sheet.header[edge]
+        if sheet.is_numeric(edge) and (sheet.spelling.is_missing(label) or label.startswith("#")):
+            strays.append(edge)
+        elif sheet.is_numeric(edge) and re.search(r"\d|^base", label, re.I):
+            note(f"The column {label!r} was taken for a covariate. If it is a grid point, label it like the others.")
     if strays:
         raise ValueError(
             f"The label {sheet.header[strays[0]]!r} is not written like the grid points around it, such as "
