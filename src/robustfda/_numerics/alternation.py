@@ -10,6 +10,8 @@ from robustfda._numerics.arrays import Matrix, Vector, row_medians, row_norms
 from robustfda._numerics.distances import orthogonal_cutoff
 from robustfda._numerics.scales import bisquare_weights
 
+_FINAL_BIAS = 0.1
+
 
 def robust_weights(distances: Vector, floor: float) -> Vector:
     """Return weights near 1 for regular distances, which fall to 0 at 1.5 times their 99.9% cutoff."""
@@ -29,6 +31,8 @@ class Alternation:
     floor: float
     weights: Vector
     shape: Any = None
+    # Whether the spans are still those of the schedule.
+    rough: bool = True
     parameters: Matrix = field(default_factory=lambda: np.empty(0))
     # The span, the weighted mean squared distance and the degrees of freedom after each step.
     history: list[tuple[float, float, float]] = field(default_factory=list)
@@ -39,7 +43,9 @@ class Alternation:
         self.parameters, fitted = shape.project(self.points)
         distances = row_norms(self.points - fitted)
         if self.robust:
-            self.weights = robust_weights(distances, self.floor)
+            # A large span misses the ends and the bends by itself. Points there must keep their weight.
+            bias = (span if self.rough else _FINAL_BIAS) * float(row_medians(row_norms(self.points)))
+            self.weights = robust_weights(distances, max(self.floor, bias))
         self.history.append((span, float(self.weights @ distances**2 / self.weights.sum()), df))
 
     def settle(self, smooth: Callable[[], tuple[Any, float]], span: float, tol: float, steps: int) -> bool:

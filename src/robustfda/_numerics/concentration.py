@@ -44,7 +44,15 @@ def central_majority(scores: Matrix, level: float, seed: int) -> Mask:
     standard = (scores - row_medians(scores.T)) / np.where(spreads > 0, spreads, np.abs(scores).max() or 1.0)
     standard = np.clip(standard, -1e50, 1e50)
     results = []
-    for distances in (_outlyingness(standard, size, seed), row_norms(standard), row_norms(scores)):
+    # Standardising lets columns of mere noise fill the random directions, so the raw scores get a start too.
+    unit = scores / (spreads.max() or np.abs(scores).max() or 1.0)
+    starts = [
+        _outlyingness(standard, size, seed),
+        _outlyingness(unit, size, seed),
+        row_norms(standard),
+        row_norms(scores),
+    ]
+    for distances in starts:
         determinant = np.inf
         for _ in range(_MAX_STEPS):
             previous = determinant

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from sklearn.metrics.pairwise import euclidean_distances
+from scipy.spatial.distance import cdist
 
 from robustfda._numerics.arrays import Matrix, Vector, row_medians, row_norms, subsample
 from robustfda._numerics.centers import spatial_median
@@ -44,15 +44,9 @@ class KernelOptions:
     coef0: float
 
 
-def _about_median(left: Matrix, right: Matrix) -> tuple[Matrix, Matrix]:
-    """Move the origin into the training points, which changes no result and saves digits."""
-    origin = row_medians(right.T)
-    return left - origin, right - origin
-
-
 def _linear(left: Matrix, right: Matrix, options: KernelOptions) -> Matrix:
-    left, right = _about_median(left, right)
-    return left @ right.T
+    origin = row_medians(right.T)  # an origin among the training points changes no result, and saves digits
+    return (left - origin) @ (right - origin).T
 
 
 def _polynomial(left: Matrix, right: Matrix, options: KernelOptions) -> Matrix:
@@ -60,10 +54,8 @@ def _polynomial(left: Matrix, right: Matrix, options: KernelOptions) -> Matrix:
 
 
 def _rbf(left: Matrix, right: Matrix, options: KernelOptions) -> Matrix:
-    squares = euclidean_distances(*_about_median(left, right), squared=True)
-    if left is right:
-        np.fill_diagonal(squares, 0)
-    return np.exp(-options.gamma * squares)
+    # Expanding the square would be faster, but cancels among outliers that lie close to each other.
+    return np.exp(-options.gamma * cdist(left, right, "sqeuclidean"))
 
 
 def _letters(strings: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:

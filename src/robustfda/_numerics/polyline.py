@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robustfda._numerics.arrays import Matrix, Vector, blocks, row_norms
+from robustfda._numerics.arrays import Matrix, Vector, blocks, row_norms, unit_rows
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,12 @@ class Polyline:
         index = np.interp(positions, self.arcs, np.arange(len(self.vertices)))
         segments = np.minimum(index.astype(int), len(self.vertices) - 2)
         return self._between(segments, index - segments)
+
+    def extended(self, share: float) -> "Polyline":
+        """Continue both ends straight for a share of the length."""
+        ends = self.vertices[[0, -1]]
+        first, last = ends + share * self.arcs[-1] * unit_rows(ends - self.vertices[[1, -2]])
+        return Polyline(np.vstack([first, self.vertices, last]))
 
     def _between(self, segments: np.ndarray, shares: Vector) -> Matrix:
         steps = np.diff(self.vertices, axis=0)

@@ -66,7 +66,9 @@ class CurveFitter:
             df += np.trace(matrix[len(at) :]) * columns.mean()
         if self.closed:
             vertices[-1] = vertices[0]
-        return Polyline(vertices), df
+        # A robust curve would never regain an end that it had once cut off, unless it reached beyond it.
+        reaching = self.state.robust and self.state.rough and not self.closed
+        return Polyline(vertices).extended(0.15) if reaching else Polyline(vertices), df
 
     def follow(self, spans: Sequence[float], tol: float, steps: int) -> bool:
         """Settle at each span in turn: large ones bend the start slowly, so that it does not get lost.
@@ -102,6 +104,7 @@ class CurveFitter:
 
     def finish(self, choice: SpanChoice) -> None:
         """Take a few steps at the chosen spans. Many would let the curve wander after the noise."""
+        self.state.rough = False
         self.state.settle(lambda: self.smooth(choice.chosen), float(choice.chosen.mean()), 0.0, _FINAL_STEPS)
 
 

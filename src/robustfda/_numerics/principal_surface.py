@@ -118,8 +118,9 @@ def _pool(state: Alternation) -> tuple[Bins, Vector, Vector]:
     """Return the pooled points, and the corner and the size of the box of their parameters."""
     used = state.parameters[state.weights > 0]
     low, size = used.min(axis=0), np.maximum(np.ptp(used, axis=0), 1e-9 * np.ptp(used) + 1e-300)
-    cells = np.arange(len(state.points))
-    if len(cells) > _CELLS**2:
+    if len(state.points) <= _CELLS**2:
+        cells = np.unique(np.round((state.parameters - low) / size, 9), axis=0, return_inverse=True)[1].ravel()
+    else:
         cells = np.clip((state.parameters - low) / size * _CELLS, 0, _CELLS - 1).astype(np.intp) @ [_CELLS, 1]
     return Bins.of(cells, state.parameters, state.points, state.weights), low, size
 

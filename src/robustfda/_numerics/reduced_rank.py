@@ -14,7 +14,8 @@ from robustfda._numerics.arrays import Indices, Mask, Matrix, Vector, unit_rows
 from robustfda._numerics.bases import bspline_basis, bspline_roughness, extend_straight
 from robustfda._numerics.eigen import top_eigenpairs
 
-_LEAST_NOISE = 1e-10
+# In squared spreads of the values. Without noise, the splines' own error must not make visits look wild.
+LEAST_NOISE = 1e-5
 
 
 @dataclass(frozen=True)
@@ -156,7 +157,7 @@ def _maximize(posterior: Posterior, channels: list[Moments], tau: float) -> Mode
         noise.append((weights @ moments.squares - fit @ (2 * target - normal @ fit)) / moments.counts.sum())
     # Parameter expansion: folding the mean and the covariance of z back in makes EM many times faster.
     standardize = np.linalg.cholesky(seconds.sum(axis=0) / weights.sum())
-    return Model(np.array(fits) @ standardize, np.maximum(np.array(noise) / weights.mean(), _LEAST_NOISE))
+    return Model(np.array(fits) @ standardize, np.maximum(np.array(noise) / weights.mean(), LEAST_NOISE))
 
 
 def coefficient_covariance(model: Model, channels: list[Moments], tau: float) -> Matrix:

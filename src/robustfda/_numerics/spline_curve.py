@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from robustfda._numerics.arrays import Matrix, Vector, blocks, row_medians, row_norms
+from robustfda._numerics.arrays import Matrix, Vector, blocks, row_medians, row_norms, unit_rows
 from robustfda._numerics.polyline import Polyline
 from robustfda._numerics.rank_one import EFFICIENT_RADIUS, rank_one_fit
 from robustfda._numerics.scales import BISQUARE_RADIUS, bisquare_weights, mad_about_zero, mscale_about_zero
 
 _VERTICES = 151
 _REGRESSION_STEPS = 20
+_COOLING, _COLD = 0.9, 0.1
 
 
 @dataclass(frozen=True)
@@ -90,6 +91,10 @@ def fit_candidates(points: Matrix, n_knots: int, tol: float, steps: int) -> Spli
         basis = natural_basis(_knots(positions[places], n_knots), positions)
         vertices = vertices + basis @ _s_regression(basis[places], points - vertices[places], delta, least)
         radii = _radii(points - vertices[places], delta, least)
+        # Where no cell has weight the splines run wild. Holding them to the cells that do raises no loss.
+        held = np.ma.array(points, mask=np.abs(points - vertices[places]) > radii)
+        vertices = np.clip(vertices, held.min(axis=0).filled(-np.inf), held.max(axis=0).filled(np.inf))
+        radii = _radii(points - vertices[places], delta, least)
         moved = greedy_sweep(points, np.ascontiguousarray(vertices.T), places, radii, delta)
         after = _radii(points - vertices[moved], delta, least)
         if after @ after <= radii @ radii:  # the sweep judged by approximate scales
@@ -108,6 +113,11 @@ def cell_radii(scales: Vector) -> Vector:
     return EFFICIENT_RADIUS * np.maximum(scales, np.median(scales))
 
 
+def _tangents(curve: Polyline, positions: Vector) -> Matrix:
+    step = curve.arcs[-1] / _VERTICES
+    return unit_rows(curve.at(positions + step) - curve.at(positions - step))
+
+
 def place(points: Matrix, curve: Polyline, scales: Vector) -> Vector:
     """Return the arc length at which each point has the least bounded loss over its cells.
 
@@ -119,13 +129,14 @@ def place(points: Matrix, curve: Polyline, scales: Vector) -> Vector:
     length, radii = curve.arcs[-1], cell_radii(scales)
     arcs = np.linspace(0, length, _VERTICES)
     columns, positions = np.ascontiguousarray(curve.at(arcs).T), np.empty(len(points))
+    coarse = np.maximum(radii, 3 * arcs[1])  # or a precise point would fall between the arcs that are tried
     for block in blocks(len(points), _VERTICES):
-        losses = bounded_losses(np.ascontiguousarray(points[block]), columns, radii)
-        best = np.clip(np.argmin(losses, axis=1), 1, _VERTICES - 2)
-        left, middle, right = (losses[np.arange(len(best)), best + shift] for shift in (-1, 0, 1))
-        bend = left + right - 2 * middle  # the vertex of a parabola places the point between two of the arcs
-        shift = np.where(bend > 0, (left - right) / np.where(bend > 0, 2 * bend, 1), np.sign(left - right))
-        positions[block] = (best + np.clip(shift, -1, 1)) * arcs[1]
+        positions[block] = arcs[np.argmin(bounded_losses(np.ascontiguousarray(points[block]), columns, coarse), axis=1)]
+    for reach in (coarse, radii):  # reweighted least squares along the tangent
+        residuals, tangents = points - curve.at(positions), _tangents(curve, positions)
+        pulls = bisquare_weights(residuals / reach) * tangents
+        shifts = np.sum(pulls * residuals, axis=1) / (np.sum(pulls * tangents, axis=1) + 1e-9)
+        positions = np.clip(positions + np.clip(shifts, -arcs[1] / 2, arcs[1] / 2), 0, length)
     lost = 2 * np.count_nonzero(np.abs(points - curve.at(positions)) > radii, axis=1) > points.shape[1]
     if lost.any():
         nearest, feet = curve.project(points[lost])
@@ -158,10 +169,16 @@ def fit_refined(points: Matrix, n_knots: int, tol: float, steps: int) -> SplineF
     inside = scores[np.abs(scores) <= (6 * mad_about_zero(scores) or np.inf)]
     curve = Polyline(center + np.outer([inside.min(), inside.max()], axis))
     criteria: list[float] = []
+    spreads = scales
     for step in range(steps):
-        positions = place(points, curve, scales)
-        fitted = curve.at(positions)
-        scales = _residual_scales(points - fitted, least)
+        reaching = curve.extended(0.05)  # so that the curve can grow towards its points
+        positions = place(points, reaching, scales)
+        fitted = reaching.at(positions)
+        # Placement has removed the part of each row's error that lies along the curve.
+        kept_shares = np.sqrt(np.maximum(1 - _tangents(reaching, positions) ** 2, 0.01))
+        scales = _residual_scales((points - fitted) / kept_shares, least)
+        # While the curve is still too stiff for the ends and the bends, their cells must keep their weight.
+        scales = np.maximum(scales, max(_COOLING**step, _COLD) * spreads)
         weights = _cell_weights(points - fitted, scales)
         criteria.append(float(np.sum(_radii(points - fitted, 0.5 * (1 - n_knots / len(points)), least) ** 2)))
         count = min(3 + step // 2, n_knots)  # few knots first, so that the line bends slowly
@@ -173,7 +190,7 @@ def fit_refined(points: Matrix, n_knots: int, tol: float, steps: int) -> SplineF
         knots, at = _knots(used, count), np.linspace(used.min(), used.max(), _VERTICES)
         design, dense = natural_basis(knots, positions), natural_basis(knots, at)
         # A light pull towards the last curve holds a column where it has no regular cell.
-        anchor, hold = np.linalg.lstsq(dense, curve.at(at))[0], 0.5 / _VERTICES * dense.T @ dense
+        anchor, hold = np.linalg.lstsq(dense, reaching.at(at))[0], 0.5 / _VERTICES * dense.T @ dense
         for _ in range(2):
             coefficients = anchor + _regress(design, points - design @ anchor, weights, hold)
             weights = _cell_weights(points - design @ coefficients, scales)

@@ -24,6 +24,8 @@ LEVEL = 0.995
 # at LEVEL, it would let in the near edge of a cluster of outliers, stretch, and end up taking them all.
 _CORE_LEVEL = 0.9
 _GROWTH_LEVEL = 0.975
+# Among few points some subset is always tight by chance. The fence widens by 1 + (this × dimension / n)².
+_SMALL_SAMPLE = 5
 _START_SIZE = 2000
 _MAX_ROUNDS = 10
 
@@ -35,6 +37,7 @@ class Fence:
     subspace: Subspace
     size: int
     level: float
+    widening: float
     orthogonal_limit: float
 
     @classmethod
@@ -55,9 +58,14 @@ class Fence:
         rows -= center
         axes = principal_axes(rows, min(dimension, max(len(rows) - 3, 1)), floor)
         variances = (rows @ axes.T).var(axis=0, ddof=1) * trimming_factor(levels[0], dimension)
-        fence = cls(Subspace(center, axes, variances, floor), len(rows), levels[1], np.inf)
+        widening = 1 + (_SMALL_SAMPLE * dimension / len(points)) ** 2
+        fence = cls(Subspace(center, axes, variances, floor), len(rows), levels[1], widening, np.inf)
         within, orthogonal = fence._studentized(points, regular)
-        limit = max(orthogonal_cutoff(orthogonal[regular], LEVEL), float(row_medians(orthogonal)))
+        # A MAD of n values is as uncertain as a standard deviation of 0.37 n, so the quantile is Student's.
+        level = special.ndtr(special.stdtrit(max(0.37 * len(rows), 3), LEVEL))
+        # On long curves the distances vary less than the error of their correction, which is of the order q / n.
+        least = (1 + dimension / len(rows)) * float(row_medians(orthogonal))
+        limit = max(orthogonal_cutoff(orthogonal[regular], level), least)
         return replace(fence, orthogonal_limit=limit), (within <= 1) & (orthogonal <= limit)
 
     def admits(self, points: Matrix) -> Mask:
@@ -93,9 +101,9 @@ class Fence:
         spare = max(n - q - 1, 1)
         own_limit = (n - 1) ** 2 / n * special.betaincinv(q / 2, spare / 2, self.level)
         new_limit = (n * n - 1) / n * q / (spare + 1) * special.fdtri(q, spare + 1, self.level)  # Hotelling's T²
-        leverage = 1 / n + np.minimum(within**2, new_limit) / (n - 1)
+        leverage = 1 / n + np.minimum(within**2, self.widening * new_limit) / (n - 1)
         orthogonal /= np.sqrt(np.where(fitted, np.maximum(1 - leverage, 0.05), 1 + leverage))
-        return within / np.sqrt(np.where(fitted, own_limit, new_limit)), orthogonal
+        return within / np.sqrt(self.widening * np.where(fitted, own_limit, new_limit)), orthogonal
 
 
 @dataclass(frozen=True)
@@ -113,7 +121,7 @@ def working_dimension(n_points: int, count: int) -> int:
 
     Outliers can hide in a component that was not asked for, and still tilt those that were.
     """
-    return min(max(count + 2, 5), max(n_points // 5, 1))
+    return min(max(count + 2, 5), max(n_points // 5, min(count, n_points // 3), 1))
 
 
 def in_sample_space(points: Matrix) -> Matrix:

@@ -8,7 +8,7 @@ from scipy import special
 from robustfda._numerics.arrays import Mask, Matrix, Vector, row_norms
 from robustfda._numerics.concentration import central_majority
 from robustfda._numerics.distances import chi2_quantile, orthogonal_cutoff
-from robustfda._numerics.reduced_rank import Model, Moments, Observations, expect, grow
+from robustfda._numerics.reduced_rank import LEAST_NOISE, Model, Moments, Observations, expect, grow
 
 T_DF = 4.0
 _START_DF = 1.0
@@ -78,7 +78,9 @@ def channel_moments(data: Observations, n_channels: int, size: int) -> list[Mome
 def calibrate(model: Model, channels: list[Moments]) -> Model:
     """Scale a t fit so that its distances have the median that they would have under the normal model."""
     counts = np.sum([moments.counts for moments in channels], axis=0)
-    ratios = expect(model, channels, np.inf).distances / special.chdtri(np.maximum(counts, 1), 0.5)
+    # Noise held at its floor adds nothing to the distances, which then come from z alone.
+    dfs = np.minimum(counts, model.rank) if np.all(model.noise <= LEAST_NOISE) else counts
+    ratios = expect(model, channels, np.inf).distances / special.chdtri(np.maximum(dfs, 1), 0.5)
     return model.rescaled(max(float(np.median(ratios[counts > 0])), 0.01))
 
 

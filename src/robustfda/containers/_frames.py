@@ -128,7 +128,7 @@ def subject_of_visit(visits: xr.Dataset) -> Any:
 def coords_along(labelled: xr.DataArray | xr.Dataset, dim: str) -> dict[str, xr.Variable]:
     """Return the labels that run along one dimension."""
     return {
-        str(name): coord
+        str(name): coord.to_base_variable()
         for name, coord in labelled.coords.variables.items()
         if coord.dims == (dim,) and name != "n_visits"
     }

@@ -13,7 +13,7 @@ from robustfda.containers import FunctionalData, IrregularData
 def _read(name: str) -> pd.DataFrame:
     here = Path(__file__).resolve().parent
     folder = here / "data" if (here / "data").is_dir() else here.parents[2] / "data"  # a wheel, or a checkout
-    return pd.read_csv(folder / f"{name}.csv", index_col="id", encoding="utf-8", float_precision="round_trip")
+    return pd.read_csv(folder / f"{name}.csv", index_col="id", encoding="utf-8")
 
 
 def _name(curves: FunctionalData, value: str, units: str | None, /, **grid_attrs: Any) -> FunctionalData:

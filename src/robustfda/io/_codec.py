@@ -53,6 +53,15 @@ _BIT_GENERATORS = {
     kind.__name__: kind
     for kind in (np.random.PCG64, np.random.MT19937, np.random.PCG64DXSM, np.random.Philox, np.random.SFC64)
 }
+_TIME_UNITS = {
+    "D": "days",
+    "h": "hours",
+    "m": "minutes",
+    "s": "seconds",
+    "ms": "milliseconds",
+    "us": "microseconds",
+    "ns": "nanoseconds",
+}
 
 
 class Encoder:
@@ -64,11 +73,16 @@ class Encoder:
 
     def _store(self, name: str, dims: tuple[Any, ...], data: Any, attrs: dict[Any, Any]) -> str:
         """Add an array. A name or a dimension that means something else already gets a number."""
+        # xarray would take units such as "days since dosing" for dates; the manifest has them in any case.
         shown = {
             key: attrs[key]
             for key in ("long_name", "units")
-            if isinstance(attrs.get(key), str) and data.dtype.kind not in "Mm"
+            if isinstance(attrs.get(key), str) and "since" not in attrs[key]
         }
+        if data.dtype.kind in "Mm":
+            units = _TIME_UNITS[np.datetime_data(data.dtype)[0]]
+            shown["units"] = f"{units} since 1970-01-01" if data.dtype.kind == "M" else units
+            data = data.astype(np.int64)
         stored = []
         for dim, size in zip(dims, data.shape, strict=True):
             dim = _plain(dim)

@@ -96,7 +96,7 @@ def load(path: str | os.PathLike[str]) -> Any:
     damaged = f"{path.name!r} is damaged, or was not written by robustfda.save. Restore a copy, or save it again."
     with path.open("rb") as file:
         try:
-            dataset = xr.load_dataset(file, engine="h5netcdf", decode_timedelta=True)
+            dataset = xr.load_dataset(file, engine="h5netcdf", decode_times=False, decode_timedelta=False)
         except Exception as error:  # HDF5 reports damage by many kinds of error
             raise ValueError(damaged) from error
     found = dataset.attrs.get("format_version")

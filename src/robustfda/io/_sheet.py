@@ -121,11 +121,8 @@ class Sheet:
     def without_units_row(self) -> "Sheet":
         """Drop a row of units or descriptions under the header."""
         first = self.body[0]
-        if (
-            len(self.body) < 2
-            or any(_is_numeral(cell) for cell in first)
-            or all(map(self.spelling.is_missing, first[1:]))
-        ):
+        unobserved = first[0] != "" and all(map(self.spelling.is_missing, first[1:]))
+        if len(self.body) < 2 or unobserved or any(map(_is_numeral, first)):
             return self
         note(f"Left out {self.places[0]}, which has no numbers and was taken for units.")
         return self.keep(list(range(1, len(self.body))))

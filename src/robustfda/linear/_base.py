@@ -130,7 +130,7 @@ class Projection(Diagnosed):
         --------
         >>> import robustfda as rf
         >>> report = rf.RobustFPCA(2).fit(rf.datasets.load_octane()).diagnose()
-        >>> report["orthogonal_distance"].idxmax().item()
+        >>> report["orthogonal_distance"].to_series().idxmax().item()
         26
         """
         check_is_fitted(self)

@@ -137,9 +137,11 @@ class RobustFPCA(Projection):
         sample = self._read_training(X, least=3)
         wanted = check_n_components(self.n_components, *sample.rows.shape)
         tuning = method(self, sample.domain)
+        if wanted > tuning.capacity:
+            raise ValueError(f"The basis cannot hold {wanted} components. Raise n_basis, or lower n_components.")
         with one_thread_if_small(sample.rows.size):
             problem = Problem.of(sample, self._factors, recipe, wanted if isinstance(wanted, int) else 1)
-            value = self._select(problem, tuning, problem.resolve(wanted, Space()))
+            value = self._select(problem, tuning, int(min(problem.resolve(wanted, Space()), tuning.capacity)))
             self._publish(sample, *problem.solve(tuning.space(value), wanted))
         self.smoothing_ = value if tuning.parameter == "smoothing" else None
         self.n_basis_ = value if tuning.parameter == "n_basis" else None

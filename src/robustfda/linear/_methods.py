@@ -29,6 +29,8 @@ class Tuning:
     # The values to choose from, smoothest first, given the data and the number of components.
     values: Callable[[Problem, int], Sequence[Any]]
     validated: bool
+    # The most components that every space can hold.
+    capacity: float = np.inf
 
 
 def read_choices(name: str, given: Any, check: Callable[[str, Any], Any]) -> list[Any] | None:
@@ -103,7 +105,13 @@ def _skfda_sieve(basis: Any, given: list[int] | None, grid: Vector, domain: Doma
             "Give the basis that domain_range."
         )
     columns = basis(np.clip(grid, low, high))[:, :, 0].T
-    return Tuning("n_basis", partial(_sieve_space, lambda size: columns, domain), lambda *_: [basis.n_basis], False)
+    return Tuning(
+        "n_basis",
+        partial(_sieve_space, lambda size: columns, domain),
+        lambda *_: [basis.n_basis],
+        False,
+        basis.n_basis * domain.n_channels,
+    )
 
 
 def _sieve(model: Any, domain: Domain) -> Tuning:
@@ -117,16 +125,12 @@ def _sieve(model: Any, domain: Domain) -> Tuning:
 
     def values(problem: Problem, count: int) -> Sequence[Any]:
         least = -(-count // domain.n_channels)
-        if given is not None and min(given) < least:
-            raise ValueError(
-                f"n_basis={min(given)} cannot hold {count} components. Raise n_basis, or lower n_components."
-            )
         largest = min(len(grid), max(family.sizes[-1], least))
         return given or [*(size for size in family.sizes if least <= size < largest), largest]
 
     unit_grid = (grid - grid.min()) / (np.ptp(grid) or 1.0)
     space = partial(_sieve_space, partial(family.evaluate, unit_grid), domain)
-    return Tuning("n_basis", space, values, is_choice(model.n_basis))
+    return Tuning("n_basis", space, values, is_choice(model.n_basis), min(given or [len(grid)]) * domain.n_channels)
 
 
 METHODS: dict[str, Callable[[Any, Domain], Tuning]] = {

@@ -219,6 +219,16 @@ class Problem:
             raise too_few_components(
                 found, count, remedy + (", or try reweight=False" if not self.regular.all() else "")
             )
+        if (
+            n_components is None
+            and self.dimension
+            and count_dimensions(self.points, found + 1, self.floor) > found < count
+        ):
+            warnings.warn(
+                f"The regular rows hold only {found} components, and every row that varies in another direction "
+                "counts as an outlier. If a column has few distinct values, leave it out or set reweight=False.",
+                stacklevel=3,
+            )
         if isinstance(n_components, float) and (share := subspace.variances.sum() / total) < n_components - 1e-9:
             warnings.warn(
                 f"All {found} components explain {share:.1%} of the variance, short of n_components={n_components}. "

@@ -63,7 +63,7 @@ def tabulate(parameter: str, values: Sequence[Any], by_fold: Matrix, criterion: 
     return results[parameter].values[best].item(), results
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)  # joblib's Dask backend hashes the function
 class _Validation:
     """Fits every fold for one value. One task for each value lets the folds share its factorisation."""
 

@@ -39,6 +39,13 @@ class Units:
         columns = [column[~np.isnan(column)] for column in visits["value"].values.reshape(visits.sizes["visit"], -1).T]
         if any(len(column) < 2 or np.ptp(column) == 0 for column in columns):
             raise ValueError("The scale is zero: the values of a channel are all equal, or all missing. Leave it out.")
+        times = to_numbers(visits["t"].values)
+        if np.ptp(times) > 5 * np.ptp(np.quantile(times, [0.02, 0.98])):
+            warnings.warn(
+                f"A few visits lie far from all the others in time, and stretch the fit {describe_grid(grid)}. "
+                "Check those times, or leave them out.",
+                stacklevel=3,
+            )
         spreads = [mad(column) or column.std() for column in columns]
         return cls(np.array([grid.min(), grid.max()]), np.array([np.median(c) for c in columns]), np.array(spreads))
 

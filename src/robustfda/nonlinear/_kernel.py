@@ -213,7 +213,8 @@ class RobustKernelPCA(Estimator):
         Examples
         --------
         >>> import robustfda as rf
-        >>> rf.RobustKernelPCA(kernel="linear").fit(rf.datasets.load_octane()).influence().idxmax().item()
+        >>> model = rf.RobustKernelPCA(kernel="linear").fit(rf.datasets.load_octane())
+        >>> model.influence().to_series().idxmax().item()
         26
         """
         check_is_fitted(self)

@@ -81,6 +81,7 @@ class PrincipalSurface(Manifold):
             errors = np.maximum(held_out_errors(state, spans), state.floor**2)
             self.span_, results = tabulate("span", list(spans), errors[:, None], errors)
             shape, self.df_ = smooth_surface(state, self.span_)
+            state.rough = False
             state.move_to(shape, self.span_, self.df_)
             self.cv_results_ = results[["criterion"]]
             self._publish_alternation(sample, state, settled)

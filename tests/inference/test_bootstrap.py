@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+import xarray as xr
+
+import robustfda as rf
+
+TABLE = np.random.default_rng(0).normal(size=(400, 3)) * [3, 2, 0.5]
+
+
+def test_classical_intervals_match_normal_theory():
+    result = rf.bootstrap(rf.RobustPCA(2, "sd"), TABLE, 400)
+    half = (result["explained_variance_upper"] - result["explained_variance_lower"]) / 2
+    np.testing.assert_allclose(half, 1.96 * np.sqrt(2 / 400) * result["explained_variance"], rtol=0.2)
+
+
+def test_order_and_sign_are_aligned_when_variances_are_close():
+    table = TABLE / TABLE.std(axis=0) * [1.02, 1, 0.1] @ np.array([[1, -1, 0], [1, 1, 0], [0, 0, 1]])
+    result = rf.bootstrap(rf.RobustPCA(2, "sd"), table, 60)
+    assert (result["components_replicates"] * result["components"]).sum("t").min() > 0.7
+    assert (result["explained_variance_replicates"].diff("component") > 0).any()
+
+
+def test_seeded_whatever_the_workers_and_the_model_is_untouched():
+    gait = rf.datasets.load_gait()
+    model = rf.RobustFPCA(2).fit(gait)
+    before = dict(vars(model))
+    first = rf.bootstrap(model, gait, 10)
+    xr.testing.assert_allclose(first, rf.bootstrap(model, gait, 10, n_jobs=2))
+    assert not first.equals(rf.bootstrap(model, gait, 10, random_state=1))
+    assert all(value is before[name] for name, value in vars(model).items())
+    assert first["components_upper"].dims == ("component", "t", "channel")
+
+
+def test_subjects_are_resampled():
+    result = rf.bootstrap(rf.LongitudinalFPCA(), rf.datasets.make_sparse(100), 15)
+    assert np.all(result["explained_variance_lower"] < [4, 1])
+    assert np.all(result["explained_variance_upper"] > [3, 0.8])
+    assert 0.02 < (result["components_upper"] - result["components_lower"]).mean() < 0.5
+
+
+def test_curves():
+    points = rf.datasets.make_circle(200, noise=0.5)
+    result = rf.bootstrap(rf.PrincipalCurve(closed=True), points, 30)
+    radii = np.sqrt((result["vertices_replicates"] ** 2).sum("t"))
+    assert radii.mean().item() == pytest.approx(5, abs=0.15)
+    assert 0.03 < radii.std("replicate").mean() < 0.2
+    with pytest.raises(TypeError, match="linear estimator"):
+        rf.bootstrap(rf.RobustKernelPCA(), points)

@@ -1,0 +1,79 @@
+"""The package as a whole: what importing it costs, how its layers depend on each other, and its documents."""
+
+import ast
+import inspect
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from support import ROOT
+
+import robustfda as rf
+
+SOURCE = Path(rf.__file__).parent
+# A module may import from its own layer and from those before it.
+LAYERS = [
+    {"_checks", "_parallel"},
+    {"_numerics"},
+    {"containers"},
+    {"_estimator", "_median", "scales"},
+    {"linear"},
+    {"nonlinear"},
+    {"inference", "influence", "io", "plot", "datasets"},
+    {"_report", "cli", "__init__", "__main__"},
+]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def public_objects():
+    for module in (rf, rf.scales, rf.influence, rf.plot, rf.datasets):
+        yield from ((name, obj) for name in module.__all__ if not inspect.ismodule(obj := getattr(module, name)))
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield node.module
+
+
+def test_importing_is_light_and_compilation_is_cached():
+    script = (
+        "import sys, robustfda as rf\n"
+        "assert not {'skfda', 'matplotlib', 'numba', 'dask'} & set(sys.modules)\n"
+        "rf.scales.qn([1, 2, 4])\n"
+        "from robustfda._numerics.compiled.scales import pair_differences\n"
+        "assert pair_differences.stats.cache_hits"
+    )
+    rf.scales.qn([1, 2, 4])
+    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=False)
+    assert result.returncode == 0, result.stderr
+
+
+def test_imports_point_one_way():
+    rank = {name: number for number, layer in enumerate(LAYERS) for name in layer}
+    upward = set()
+    for path in SOURCE.rglob("*.py"):
+        own = path.relative_to(SOURCE).parts[0].removesuffix(".py")
+        for name in imports(path):
+            top, *rest = name.split(".")
+            assert not (own == "_numerics" and top in ("xarray", "pandas"))
+            if top == "robustfda" and rest and rank[rest[0]] > rank[own]:
+                upward.add((own, rest[0]))
+    assert upward == {("containers", "plot")}  # the shortcut Curves.plot
+
+
+def test_every_public_object_has_an_example_and_a_line_in_the_manual():
+    manual = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    assert [name for name, obj in public_objects() if ">>>" not in obj.__doc__ or name not in manual] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_code_of_a_page_runs_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
+    text = page.read_text(encoding="utf-8")
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.S)), {"__name__": "page"})
+    assert [link for link in re.findall(r"\]\(([^)#:]+)[)#]", text) if not (page.parent / link).exists()] == []
