@@ -1,6 +1,8 @@
 """What gridded curves and irregular visits have in common: ids, covariates, selection and display."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
@@ -18,7 +20,18 @@ if TYPE_CHECKING:
 class Curves(ABC):
     """Labelled curves, held in one xarray object that has a ``curve`` dimension."""
 
-    _data: Any
+    _build: Callable[[], Any]
+
+    @cached_property
+    def _data(self) -> Any:
+        return self._build()
+
+    @classmethod
+    def _defer(cls, build: Callable[[], xr.DataArray]) -> Self:
+        """Wrap an array that is built at first use: attaching labels can take longer than a small fit."""
+        wrapped = cls.__new__(cls)
+        wrapped._build = build
+        return wrapped
 
     @classmethod
     def _wrap(cls, data: xr.DataArray | xr.Dataset) -> Self:

@@ -1,6 +1,7 @@
 """Where labels come off on the way into an estimator, and go back on to its results."""
 
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -62,7 +63,7 @@ class Domain:
         array = curves._data
         channels = array["channel"].values.copy() if array.ndim == 3 else None
         name = None if array.name is None else str(array.name)
-        return cls(curves.grid, curves.weights, channels, dict(array["t"].attrs), name, dict(array.attrs))
+        return cls(curves.grid, curves.weights, channels, dict(array.coords.variables["t"].attrs), name, dict(array.attrs))
 
     @property
     def n_channels(self) -> int:
@@ -88,10 +89,13 @@ class Domain:
 
     def wrap(self, rows: Any, labels: dict[str, Any], name: str | None = None) -> FunctionalData:
         """Label flat rows as curves, with these weights."""
+        return FunctionalData._defer(partial(self._label_with_weights, rows, labels, name))
+
+    def _label_with_weights(self, rows: Any, labels: dict[str, Any], name: str | None) -> xr.DataArray:
         array = self.label(rows, labels, name)
         if is_named(self.grid) or not np.array_equal(self.weights, trapezoid_weights(to_numbers(self.grid))):
             array = array.assign_coords({WEIGHT: ("t", self.weights)})
-        return FunctionalData._wrap(array)
+        return array
 
     def check_channels(self, other: NDArray[Any] | None) -> None:
         """Refuse other channels, or the same in another order. Channels that are only numbered match any."""

@@ -174,7 +174,7 @@ class FunctionalData(Curves):
     @property
     def grid(self) -> NDArray[Any]:
         """The points at which the curves are observed."""
-        return self._data["t"].values.copy()
+        return self._data.coords.variables["t"].values.copy()
 
     @property
     def weights(self) -> Vector:

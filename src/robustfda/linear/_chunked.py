@@ -24,7 +24,10 @@ def _checked(function: Callable[[Matrix], Any], factors: Vector, rows: Matrix, i
 def _lazy_ids(sample: Sample) -> Any:
     import dask.array
 
-    return dask.array.from_array(sample.ids[:, None], chunks=(sample.rows.chunks[0], 1), name=False)
+    ids, chunks = sample.ids, (sample.rows.chunks[0],)
+    if np.array_equal(ids, np.arange(len(ids))):  # positions need not travel to the workers
+        return dask.array.arange(len(ids), chunks=chunks)[:, None]
+    return dask.array.from_array(ids, chunks=chunks, name=False)[:, None]
 
 
 def _map_rows(function: Callable[[Matrix], Matrix], sample: Sample, factors: Vector, width: int) -> Any:

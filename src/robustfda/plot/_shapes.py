@@ -64,7 +64,8 @@ def _view(model: Any, features: Sequence[Any] | None, ax: Any, most: int) -> tup
     (ax,) = panels(ax, size=(5.6, 4.6), projection="3d" if len(labels) == 3 else None)
     ax.set(**dict(zip(("xlabel", "ylabel", "zlabel"), labels, strict=False)))
     if len(labels) == 3:
-        ax.set_box_aspect(None, zoom=0.88)
+        ax.set_box_aspect(None, zoom=0.82)
+        ax.locator_params(nbins=4)
     return ax, lambda rows: (rows - center) @ axes.T
 
 
