@@ -187,3 +187,17 @@ def test_whatever_is_left_out_is_said(tmp_path, content, message):
     with pytest.warns(UserWarning, match=message):
         curves = read(tmp_path, content)
     assert (list(curves.ids), curves.values[0].tolist()) == (["a", "b"], [10, 20])
+
+
+@pytest.mark.parametrize(
+    ("header", "ids", "grid"),
+    [
+        ("date,00:00,00:30,01:00", ["2020-01-01", "2020-01-02", "2020-01-03"], [0, 0.5, 1]),
+        ("year,Jan,Feb,Mar", [1950, 1951, 1952], [1, 2, 3]),
+        ("id,X.3,X.2,X0", [1, 2, 3], [-3, -2, 0]),
+        ("id,day-1,day-2,day-7", [1, 2, 3], [1, 2, 7]),
+    ],
+)
+def test_headers_that_could_be_misread(tmp_path, header, ids, grid):
+    curves = read(tmp_path, "\n".join([header, *(f"{name},20,21,2{row}" for row, name in enumerate(ids))]))
+    assert (list(curves.ids), curves.grid.tolist()) == (ids, grid)

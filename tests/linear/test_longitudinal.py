@@ -125,3 +125,11 @@ def test_a_mistyped_time_is_reported():
     frame.loc[0, "time"] = 20
     with pytest.warns(UserWarning, match="far from all the others in time"):
         rf.LongitudinalFPCA(1).fit(rf.IrregularData.from_long(frame))
+
+
+@pytest.mark.parametrize("estimator", [rf.LongitudinalFPCA(), rf.RobustFPCA()])
+def test_a_long_frame_is_not_taken_for_curves(estimator):
+    with pytest.raises(ValueError, match="from_long"):
+        estimator.fit(VISITS.to_long())
+    with pytest.raises(TypeError, match="read_curves"):
+        estimator.fit("visits.csv")

@@ -1,5 +1,6 @@
 """Where labels come off on the way into an estimator, and go back on to its results."""
 
+import os
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -28,6 +29,11 @@ from robustfda.containers._irregular import IrregularData
 from robustfda.containers._skfda import is_skfda
 from robustfda.containers._values import as_floats, as_labels, refuse_infinite
 from robustfda.containers._xarray import DIMS, WEIGHT
+
+_LONG_FRAME = (
+    "A data frame needs a row for each curve, and the grid as its column labels. "
+    "If it has a row for each visit, convert it with IrregularData.from_long or FunctionalData.from_long."
+)
 
 
 def flatten(values: Any) -> Any:
@@ -63,7 +69,9 @@ class Domain:
         array = curves._data
         channels = array["channel"].values.copy() if array.ndim == 3 else None
         name = None if array.name is None else str(array.name)
-        return cls(curves.grid, curves.weights, channels, dict(array.coords.variables["t"].attrs), name, dict(array.attrs))
+        return cls(
+            curves.grid, curves.weights, channels, dict(array.coords.variables["t"].attrs), name, dict(array.attrs)
+        )
 
     @property
     def n_channels(self) -> int:
@@ -160,6 +168,9 @@ def as_container(data: Any) -> FunctionalData | IrregularData | None:
     """Return labelled input as a container, and None for a frame or a plain array."""
     if isinstance(data, FunctionalData | IrregularData):
         return data
+    if isinstance(data, str | os.PathLike | xr.Dataset):
+        remedy = "Select one of its variables." if isinstance(data, xr.Dataset) else "Read the file with read_curves."
+        raise TypeError(f"Expected curves or a table, not a {type(data).__name__}. {remedy}")
     if isinstance(data, xr.DataArray):
         if data.dims == ("curve", "component"):  # the scores of another model
             return FunctionalData.from_xarray(data.assign_coords({WEIGHT: ("component", np.ones(data.shape[1]))}))
@@ -181,6 +192,8 @@ def _plain_domain(data: Any, shape: tuple[int, ...], table: bool) -> tuple[Domai
     parsed = grid_from_labels(data.columns) if labelled else None
     if labelled and parsed is None:
         names = [name for name in data.columns if grid_from_labels([name]) is None]
+        if {"id", "time"} & {str(name).casefold() for name in names} and 2 * len(names) >= width:
+            raise ValueError(_LONG_FRAME)
         if 0 < 2 * len(names) < width:
             raise ValueError(
                 f"Most column labels are points of a grid, but not {listing(names)}. "
@@ -222,6 +235,8 @@ def read_visits(data: Any) -> tuple[xr.Dataset, Domain, bool]:
     """List the observed points of any input. Also return a domain for results, and whether to label them."""
     container = as_container(data)
     if not isinstance(container, IrregularData):
+        if isinstance(data, pd.DataFrame) and grid_from_labels(data.columns) is None:
+            raise ValueError(_LONG_FRAME)
         sample = read_sample(data, table=False, gaps=True)
         to_numbers(sample.domain.grid)  # refuses the variables of a table
         rows = np.asarray(sample.rows)

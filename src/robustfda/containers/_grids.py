@@ -40,6 +40,8 @@ class NumberedLabel:
         match = _NUMBERED.fullmatch(text)
         if match is None or not _UNIT.fullmatch(match["unit"]):
             return None
+        if match["prefix"] == "X.":  # how R spells a negative column name
+            return cls("X", f"-{match['number']}", match["unit"].strip(" _."))
         return cls(match["prefix"].strip(" _.=:"), match["number"], match["unit"].strip(" _()[]"))
 
     @property

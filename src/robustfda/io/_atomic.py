@@ -14,6 +14,8 @@ def replacing(path: Path) -> Iterator[Path]:
     path = path.resolve()
     if not path.parent.is_dir():
         raise FileNotFoundError(f"The folder {str(path.parent)!r} does not exist. Create it first.")
+    if path.is_dir():
+        raise IsADirectoryError(f"{str(path)!r} is a folder. Add a file name to it.")
     temporary = path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
     try:
         yield temporary

@@ -6,7 +6,7 @@ from robustfda._numerics.arrays import Matrix
 from robustfda.containers._grids import numbers_of
 from robustfda.io._axes import Axis, find_axes
 from robustfda.io._cells import note
-from robustfda.io._sheet import Sheet, names_id, names_time
+from robustfda.io._sheet import Sheet, names_cycle, names_id, names_time
 
 
 def find_id(sheet: Sheet, name: str | None, among: list[int]) -> int | None:
@@ -94,11 +94,7 @@ def guess_layout(sheet: Sheet, id: str | None, time: str | None) -> str:
         return "long"
     in_rows, corner = "wide" if across else "table", sheet.header[0]
     down = next(iter(find_axes(sheet.column(0), sheet.spelling)), None)
-    if (
-        id is not None
-        or down is None
-        or (across and across.positions[0] == 0 and not across.unit and down.likeness < 1)
-    ):
+    if id is not None or down is None or (across and across.positions[0] == 0):
         return in_rows
     if len(down.positions) < max(3, 0.7 * len(sheet.body)) or not (down.is_monotonic or names_time(corner)):
         return in_rows
@@ -108,6 +104,8 @@ def guess_layout(sheet: Sheet, id: str | None, time: str | None) -> str:
     ratio = _jaggedness(block.T) / (max(_jaggedness(block), 1e-9) if across else 1.0)
     by_values = 3 * (int(ratio > 1.5 and across is not None) - int(ratio < 0.67))
     by_corner = 2 * (names_id(corner) - names_time(corner))
+    if across and (across.prefix == "month" or ":" in across.labels[0][:3]):
+        by_corner = abs(by_corner) * (by_corner > 0 or names_cycle(corner))
     votes = by_corner + by_values + (across.likeness if across else 0) - down.likeness
     if not across and votes >= 0:
         return "table"

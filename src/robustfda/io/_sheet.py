@@ -21,7 +21,7 @@ _TIME_WORDS = (
     "t|time|times|timepoint|timestamp|date|datetime|day|days|week|weeks|month|months|year|years|hour|hours|minute|"
     "minutes|second|seconds|age|visit|wavelength|wavenumber|frequency|nm"
 )
-_SUMMARY = re.compile(r"(grand )?(total|totals|sum|mean|average|median|sd|std|stdev|min|max|count):?", re.I)
+_SUMMARY = re.compile(r"(grand )?(total|totals|sum|mean|average|median|sd|std|stdev):?", re.I)
 _NUMERAL = re.compile(r"[-+−]?[.,]?\d[\d.,eE+\-/: \xa0]*")
 
 
@@ -33,6 +33,11 @@ def _has_word(name: str, words: str) -> bool:
 def names_time(name: str) -> bool:
     """Tell whether a column's name suggests a time, a wavelength or the like. A unit in brackets does not count."""
     return _has_word(re.sub(r"(?<=.)([(\[]|/| per ).*", "", name), _TIME_WORDS) and not _has_word(name, "id")
+
+
+def names_cycle(name: str) -> bool:
+    """Tell whether a column's name suggests the years or days whose months or hours make a curve."""
+    return _has_word(name, "year|date")
 
 
 def names_id(name: str) -> bool:
