@@ -54,7 +54,15 @@ def rows(samples):
         yield [model, scale, ", ".join(marked[0]), joined(published[0]), ", ".join(marked[1]), joined(published[1])]
 
 
+def sensitivity(samples):
+    """Show how the second component under C3a depends on τ, at and beyond the end of the list."""
+    taus = [5e-7, 1e-6, 2e-6, 5e-6]
+    found = [f"{repeat(fit, samples, 'C3a', 'mscale', tau)[:, 1, 1].mean():.3f}" for tau in taus]
+    table("C3a, M-scale, penalized norm with τ fixed", ["τ", *map(str, taus)], [["D of the second component", *found]])
+
+
 if __name__ == "__main__":
     samples = sample_count(__doc__, 500)
     header = ["model", "scale", "penalized scale", "published", "penalized norm", "published"]
     table(f"{samples} samples; * marks more than 1.5 times the published value plus 0.02", header, rows(samples))
+    sensitivity(samples)

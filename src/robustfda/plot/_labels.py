@@ -38,7 +38,7 @@ class _Placer(Artist):
             for offset in offsets:
                 box = Bbox(np.array([anchor + offset - half, anchor + offset + half]))
                 if all(
-                    self.ax.bbox.padded(4 * point).contains(*corner) for corner in box.get_points()
+                    self.ax.bbox.padded(point).contains(*corner) for corner in box.get_points()
                 ) and not box.count_overlaps(taken):
                     label.set_position(tuple(offset / point))
                     taken.append(box)
