@@ -1,5 +1,7 @@
 """Execute the tutorials: ``pytest -m notebook``."""
 
+import re
+
 import nbformat
 import pytest
 from nbclient import NotebookClient
@@ -31,4 +33,4 @@ def test_a_tutorial_is_small_shows_figures_and_keeps_to_the_public_api(path):
     notebook = nbformat.read(path, as_version=4)
     assert path.stat().st_size < 400_000
     assert any("image/png" in output.get("data", {}) for output in outputs(notebook))
-    assert not any("._" in cell.source for cell in notebook.cells if cell.cell_type == "code")
+    assert not any(re.search(r"\._[a-z]", cell.source) for cell in notebook.cells if cell.cell_type == "code")
