@@ -43,6 +43,13 @@ def check_count(name: str, value: Any, least: int = 1) -> int:
     return int(value)
 
 
+def check_component(component: Any, count: int) -> int:
+    """Return `component` if it is the position of one of `count` components."""
+    if check_count("component", component, least=0) >= count:
+        raise ValueError(f"Components count from 0, and there are {count}; {component} is too large.")
+    return int(component)
+
+
 def check_fraction(name: str, value: Any) -> float:
     """Return `value` if it lies strictly between 0 and 1."""
     if not isinstance(value, Real) or not 0 < float(value) < 1:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy.interpolate import BSpline
+from scipy.interpolate import BSpline, CubicSpline
 
 from robustfda._numerics.arrays import Matrix, Vector
 
@@ -29,9 +29,9 @@ def bspline_roughness(size: int) -> Matrix:
     return second.T @ second / (2 * pieces)
 
 
-def extend_straight(spline: BSpline, at: Vector) -> Matrix:
-    """Evaluate a vector-valued spline on [0, 1], and follow its tangents beyond."""
-    inside = np.clip(at, 0, 1)
+def extend_straight(spline: BSpline | CubicSpline, at: Vector, low: float = 0.0, high: float = 1.0) -> Matrix:
+    """Evaluate a vector-valued spline from `low` to `high`, and follow its tangents beyond."""
+    inside = np.clip(at, low, high)
     return spline(inside) + (at - inside)[:, None] * spline(inside, nu=1)
 
 

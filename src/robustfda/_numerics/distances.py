@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from robustfda._numerics.arrays import Matrix, Vector, blocks, row_medians, row_norms
-from robustfda._numerics.scales import mad
+from robustfda._numerics.scales import Scale, mad
 
 
 def chi2_quantile(level: float, df: float) -> float:
@@ -53,6 +53,12 @@ def residual_norms(centered: Matrix, directions: Matrix, floor: float) -> Vector
     return out
 
 
+def robust_variances(centered: Matrix, directions: Matrix, scale: Scale, floor: float) -> tuple[Vector, float]:
+    """Return the squared scale of the scores on each direction, and the total with the residual variance."""
+    variances = scale.of_rows(directions @ centered.T) ** 2
+    return variances, float(variances.sum()) + residual_variance(residual_norms(centered, directions, floor))
+
+
 @dataclass(frozen=True)
 class Subspace:
     """A centre, unit directions that need not be orthogonal, and the variance of the scores on each."""
@@ -61,6 +67,11 @@ class Subspace:
     directions: Matrix
     variances: Vector
     floor: float
+
+    def above_floor(self) -> "Subspace":
+        """Keep the directions before the first whose spread is only round-off."""
+        found = int(np.cumprod(self.variances > self.floor**2).sum())
+        return Subspace(self.center, self.directions[:found], self.variances[:found], self.floor)
 
     def scores(self, points: Matrix) -> Matrix:
         """Return ⟨point − centre, direction⟩."""

@@ -11,6 +11,14 @@ _ROUNDS = 10
 _PIVOTS = 12
 
 
+def cell_radii(scales: Vector) -> Vector:
+    """Return the residual beyond which a cell is ignored.
+
+    No column's is below the typical one: a column fitted too well would otherwise decide every position.
+    """
+    return EFFICIENT_RADIUS * np.maximum(scales, np.median(scales))
+
+
 def _start(centered: Matrix, spreads: Vector) -> Vector:
     """Return the first axis of the data with their far cells faded to zero."""
     faded = centered * bisquare_weights((centered / (6 * spreads)) ** 2)
@@ -42,7 +50,7 @@ def rank_one_fit(points: Matrix, least: Vector) -> tuple[Vector, Vector, Vector]
     scales = np.maximum(mscale_about_zero((points - center).T), least)
     axis = _start(points - center, scales)
     for _ in range(_ROUNDS):
-        radii = EFFICIENT_RADIUS * np.maximum(scales, np.median(scales))
+        radii = cell_radii(scales)
         scores = _row_scores(points - center, axis, radii)
         residuals = points - center - np.outer(scores, axis)
         scales = np.maximum(mscale_about_zero(residuals.T), least)

@@ -6,8 +6,9 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from robustfda._numerics.arrays import Matrix, Vector, blocks, row_medians, row_norms, unit_rows
+from robustfda._numerics.bases import extend_straight
 from robustfda._numerics.polyline import Polyline
-from robustfda._numerics.rank_one import EFFICIENT_RADIUS, rank_one_fit
+from robustfda._numerics.rank_one import cell_radii, rank_one_fit
 from robustfda._numerics.scales import BISQUARE_RADIUS, bisquare_weights, mad_about_zero, mscale_about_zero
 
 _VERTICES = 151
@@ -29,11 +30,7 @@ def natural_basis(knots: Vector, at: Vector) -> Matrix:
     """Return the natural cubic splines that are 1 at one knot and 0 at the others. They go on straight."""
     if len(knots) < 2:
         return np.ones((len(at), 1))
-    spline, inside = (
-        CubicSpline(knots, np.eye(len(knots)), bc_type="natural"),
-        np.clip(at, knots[0], knots[-1]),
-    )
-    return spline(inside) + (at - inside)[:, None] * spline(inside, 1)
+    return extend_straight(CubicSpline(knots, np.eye(len(knots)), bc_type="natural"), at, knots[0], knots[-1])
 
 
 def _knots(positions: Vector, count: int) -> Vector:
@@ -103,14 +100,6 @@ def fit_candidates(points: Matrix, n_knots: int, tol: float, steps: int) -> Spli
         settled = criteria[-2] - criteria[-1] <= tol * criteria[-2]
     used = vertices[np.unique(places)]
     return SplineFit(Polyline(used if len(used) > 1 else used[[0, 0]]), radii / BISQUARE_RADIUS, criteria, settled)
-
-
-def cell_radii(scales: Vector) -> Vector:
-    """Return the residual beyond which a cell is ignored.
-
-    No column's is below the typical one: a column fitted too well would otherwise decide every position.
-    """
-    return EFFICIENT_RADIUS * np.maximum(scales, np.median(scales))
 
 
 def _tangents(curve: Polyline, positions: Vector) -> Matrix:

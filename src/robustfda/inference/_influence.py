@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import integrate, special
 
-from robustfda._checks import check_count, choose
+from robustfda._checks import check_component, choose
 from robustfda._numerics.arrays import Matrix, Vector, signs
 from robustfda._numerics.scales import BISQUARE_RADIUS, MAD_FACTOR, QN_FACTOR, bisquare_loss, bisquare_weights
 from robustfda.containers._values import as_floats
@@ -98,8 +98,7 @@ def _spectrum(covariance: ArrayLike, component: int = 0) -> tuple[Vector, Matrix
         raise ValueError(
             "The eigenvalues of covariance must be positive and distinct, or its eigenvectors are not defined."
         )
-    if check_count("component", component, least=0) >= len(values):
-        raise ValueError(f"component counts from 0, and there are {len(values)}; {component} is too large.")
+    check_component(component, len(values))
     return values[::-1], (vectors.T * signs(vectors.T)[:, None])[::-1]
 
 

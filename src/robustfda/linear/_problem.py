@@ -11,7 +11,7 @@ import numpy as np
 from robustfda._checks import check_count, check_flag, check_fraction, check_option, draw_seed
 from robustfda._numerics.arrays import Indices, Mask, Matrix, Vector, round_off
 from robustfda._numerics.centers import CENTERS
-from robustfda._numerics.distances import Subspace, residual_norms, residual_variance, trimming_factor
+from robustfda._numerics.distances import Subspace, robust_variances, trimming_factor
 from robustfda._numerics.eigen import classical_components, stand_in
 from robustfda._numerics.scales import Scale, get_scale
 from robustfda._numerics.search import count_dimensions, pursue
@@ -191,17 +191,14 @@ class Problem:
             count = count_dimensions(rows, count, self.floor)
         seen = rows if self.tail is None else np.vstack([rows, self.tail])
         directions = next(recipe.find_components(seen, [slice(None)], space, count, self.floor)) if count else rows[:0]
-        scores = directions @ rows.T
         if recipe.reweight or recipe.scale.classical:
             factor = trimming_factor(LEVEL, self.dimension) if recipe.reweight else 1.0
-            variances = factor * scores.var(axis=1, ddof=1)
+            variances = factor * (directions @ rows.T).var(axis=1, ddof=1)
             # Smooth components need not be orthogonal, so their variances can add up to more than the trace.
             total = max(factor * float(rows.var(axis=0, ddof=1).sum()), float(variances.sum()))
         else:
-            variances = recipe.scale.of_rows(scores) ** 2
-            total = float(variances.sum()) + residual_variance(residual_norms(rows, directions, self.floor))
-        found = int(np.cumprod(variances > self.floor**2).sum())
-        return Subspace(self.center, directions[:found], variances[:found], self.floor), total
+            variances, total = robust_variances(rows, directions, recipe.scale, self.floor)
+        return Subspace(self.center, directions, variances, self.floor).above_floor(), total
 
     def resolve(self, n_components: int | float, space: Space) -> int:
         """Turn a fraction of variance into a count."""
@@ -219,11 +216,8 @@ class Problem:
             raise too_few_components(
                 found, count, remedy + (", or try reweight=False" if not self.regular.all() else "")
             )
-        if (
-            n_components is None
-            and self.dimension
-            and count_dimensions(self.points, found + 1, self.floor) > found < count
-        ):
+        trimmed_short = n_components is None and self.recipe.reweight and found < count
+        if trimmed_short and count_dimensions(self.points, found + 1, self.floor) > found:
             warnings.warn(
                 f"The regular rows hold only {found} components, and every row that varies in another direction "
                 "counts as an outlier. If a column has few distinct values, leave it out or set reweight=False.",

@@ -7,7 +7,7 @@ import numpy as np
 
 from robustfda._numerics.arrays import Vector, round_off
 from robustfda._numerics.centers import spatial_median
-from robustfda._numerics.distances import Subspace, residual_norms, residual_variance
+from robustfda._numerics.distances import Subspace, robust_variances
 from robustfda._numerics.scales import get_scale
 from robustfda._numerics.spherical import spherical_axes
 from robustfda.containers._boundary import Sample
@@ -74,10 +74,8 @@ class SphericalPCA(Projection):
 
         def fit(count: int) -> tuple[Subspace, float]:
             axes = spherical_axes(points, count, floor)
-            variances = scale.of_rows(axes @ points.T) ** 2
-            found = int(np.cumprod(variances > floor**2).sum())
-            total = float(variances.sum()) + residual_variance(residual_norms(points, axes, floor))
-            return Subspace(center, axes[:found], variances[:found], floor), total
+            variances, total = robust_variances(points, axes, scale, floor)
+            return Subspace(center, axes, variances, floor).above_floor(), total
 
         most = min(len(points) - 1, points.shape[1])
         count = wanted if isinstance(wanted, int) else max(grow_until(fit, wanted, most), 1)

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from sklearn.utils.validation import check_is_fitted
 
-from robustfda._checks import check_count, check_nonnegative, check_option, listing
+from robustfda._checks import check_component, check_count, check_nonnegative, check_option, listing
 from robustfda._estimator import Estimator
 from robustfda._numerics.arrays import Matrix, Vector, blocks, signs
 from robustfda._numerics.kernels import KERNELS, FeatureAxes, KernelOptions, check_memory, median_gamma
@@ -218,10 +218,7 @@ class RobustKernelPCA(Estimator):
         26
         """
         check_is_fitted(self)
-        if check_count("component", component, least=0) >= len(self.explained_variance_):
-            raise ValueError(
-                f"component counts from 0, and the model has {len(self.explained_variance_)}; {component} is too large."
-            )
+        check_component(component, len(self.explained_variance_))
         points, labels, labelled = self._training, self._labels, isinstance(self.scores_, xr.DataArray)
         if X is not None:
             sample = self._read_any(X)

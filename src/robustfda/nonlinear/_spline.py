@@ -6,7 +6,8 @@ import numpy as np
 
 from robustfda._checks import check_count, choose
 from robustfda._numerics.arrays import Mask, Matrix
-from robustfda._numerics.spline_curve import cell_radii, fit_candidates, fit_refined, place
+from robustfda._numerics.rank_one import cell_radii
+from robustfda._numerics.spline_curve import fit_candidates, fit_refined, place
 from robustfda._numerics.threads import one_thread_if_small
 from robustfda.nonlinear._base import Manifold
 

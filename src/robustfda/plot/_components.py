@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from robustfda._checks import check_component
 from robustfda._numerics.arrays import Matrix
 from robustfda.containers._boundary import Domain, flatten
 from robustfda.containers._grids import is_named, same_grid
@@ -16,7 +17,6 @@ from robustfda.plot._style import (
     DASHES,
     GREY,
     ORANGE,
-    check_component,
     drawn,
     legend,
     name_axes,
@@ -89,7 +89,7 @@ def modes(model: Any, component: int = 0, *, multiple: float = 2.0, ax: Any = No
     >>> import robustfda as rf
     >>> ax = rf.plot.modes(rf.RobustFPCA().fit(rf.datasets.load_growth()), component=1)
     """
-    row = _rows(model)[check_component(model, component)]
+    row = _rows(model)[check_component(component, model.scores_.shape[1])]
     shift = multiple * np.sqrt(model.explained_variance_[component]) * row
     standardized = getattr(model, "standardize", False)
     center = np.zeros_like(row) if standardized else flatten(np.asarray(model.center_)).ravel()
@@ -123,7 +123,7 @@ def compare(robust: Any, classical: Any, component: int = 0, *, ax: Any = None) 
         for panel, model, title in zip(axes, (robust, classical), ("robust", "classical"), strict=True):
             influence(model, component=component, ax=panel).set_title(title, fontsize="medium")
         return drawn(axes)
-    first, second = (_rows(model)[check_component(model, component)] for model in (robust, classical))
+    first, second = (_rows(model)[check_component(component, model.scores_.shape[1])] for model in (robust, classical))
     if first.shape != second.shape or not same_grid(robust._domain.grid, classical._domain.grid):
         raise ValueError("The two models were fitted on different grids. Fit both to the same data.")
     sign = np.copysign(1, first * robust._domain.root_weights**2 @ second)
@@ -155,10 +155,7 @@ def bands(result: xr.Dataset, component: int = 0, *, ax: Any = None) -> Any:
             "bands takes what bootstrap returns for a linear estimator. "
             "For a curve, use principal_curve(bootstrap=...)."
         )
-    if not 0 <= component < result.sizes["component"]:
-        raise ValueError(
-            f"Components count from 0, and there are {result.sizes['component']}; there is no {component}."
-        )
+    check_component(component, result.sizes["component"])
     grid, channels = result["t"].values, result["channel"].values if "channel" in result.dims else None
     domain = Domain(grid, np.ones(len(grid)), channels, result["t"].attrs)
     estimate, lower, upper = (flatten(result[f"components{end}"].values)[component] for end in ("", "_lower", "_upper"))

@@ -6,8 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from robustfda._checks import check_component
 from robustfda.plot._labels import label_points
-from robustfda.plot._style import BLUE, check_component, feature_names, panels, require
+from robustfda.plot._style import BLUE, feature_names, panels, require
 
 
 def influence(model: Any, X: Any = None, component: int = 0, *, ax: Any = None) -> Axes:
@@ -65,7 +66,9 @@ def score_contours(model: Any, component: int = 0, *, limits: Any = None, ax: An
     margins = 0.1 * np.ptp(points, axis=0)
     limits = np.column_stack([points.min(axis=0) - margins, points.max(axis=0) + margins]) if limits is None else limits
     x, y = np.meshgrid(*(np.linspace(low, high, 60) for low, high in limits))
-    heights = model.transform(np.column_stack([x.ravel(), y.ravel()]))[:, check_component(model, component)]
+    heights = model.transform(np.column_stack([x.ravel(), y.ravel()]))[
+        :, check_component(component, model.scores_.shape[1])
+    ]
     (ax,) = panels(ax)
     lines = ax.contour(x, y, heights.reshape(x.shape), levels=12, cmap="viridis", linewidths=1)
     ax.figure.colorbar(lines, ax=ax, label=f"PC{component + 1} score")

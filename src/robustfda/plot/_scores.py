@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
+from robustfda._checks import check_component
 from robustfda._numerics.arrays import Indices, Vector
 from robustfda.containers._frames import coords_along
 from robustfda.plot._curves import worst_first
@@ -16,7 +17,6 @@ from robustfda.plot._style import (
     GREY,
     ORANGE,
     VERMILION,
-    check_component,
     feature_names,
     group_colors,
     legend,
@@ -87,7 +87,7 @@ def scores(model: Any, components: tuple[int, int] = (0, 1), *, color_by: Any = 
             ["position in the data", _score_name(model, 0)],
         )
     else:
-        x, y = (values[:, check_component(model, k)] for k in components)
+        x, y = (values[:, check_component(k, model.scores_.shape[1])] for k in components)
         names = [_score_name(model, k) for k in components]
     (ax,) = panels(ax)
     _scatter(ax, x, y, model._labels, flagged, color_by)

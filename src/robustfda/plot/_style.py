@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 from sklearn.utils.validation import check_is_fitted
 
-from robustfda._checks import check_count, listing
+from robustfda._checks import listing
 from robustfda.containers._boundary import Domain
 from robustfda.containers._grids import is_named
 
@@ -60,13 +60,6 @@ def require(model: Any, attribute: str, figure: str) -> None:
         raise TypeError(
             f"{type(model).__name__} has no {figure} to plot. See the functions of robustfda.plot for those it has."
         )
-
-
-def check_component(model: Any, component: int) -> int:
-    """Return the position of a component that the model has."""
-    if check_count("component", component, least=0) >= (count := model.scores_.shape[1]):
-        raise ValueError(f"Components count from 0, and the model has {count}; {component} is too large.")
-    return component
 
 
 def positions(grid: NDArray[Any]) -> NDArray[Any]:
